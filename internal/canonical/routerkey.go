@@ -1,0 +1,29 @@
+package canonical
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+)
+
+// A RouterKey is a BGPsec router's public key for one AS (RFC 8210 section 5.10).
+type RouterKey struct {
+	ASN  uint32
+	SKI  [20]byte
+	SPKI string // DER; whoever makes a RouterKey checks that it is a P-256 key
+	Provenance
+}
+
+// Compare orders keys as draft-ietf-sidrops-8210bis-26 section 11.2.2 does. It ignores provenance.
+func (k RouterKey) Compare(l RouterKey) int {
+	return cmp.Or(bytes.Compare(k.SKI[:], l.SKI[:]),
+		cmp.Compare(len(k.SPKI), len(l.SPKI)), cmp.Compare(k.SPKI, l.SPKI), cmp.Compare(k.ASN, l.ASN))
+}
+
+// canonicalKeys sorts keys in place, and keeps the longest-lived of each.
+func canonicalKeys(keys []RouterKey) []RouterKey {
+	slices.SortFunc(keys, func(k, l RouterKey) int {
+		return cmp.Or(k.Compare(l), compareProvenance(k.Provenance, l.Provenance))
+	})
+	return slices.CompactFunc(keys, func(k, l RouterKey) bool { return k.Compare(l) == 0 })
+}

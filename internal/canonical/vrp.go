@@ -1,0 +1,138 @@
+// Package canonical holds what routers are told: VRPs, router keys and ASPAs,
+// their order, and the immutable table of them.
+//
+// A [Table] is a list of sorted pages without pointers. An edit returns a new
+// table that shares every page it did not touch, so an update allocates what
+// changed, a diff skips what did not, and readers need no lock.
+//
+// A table keeps one [Entry] for each object that yields a VRP. Routers and
+// dumps see only the longest-lived; the others answer "which ROAs say so?"
+// and take over, without a change on the wire, when it goes.
+package canonical
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+)
+
+// VRPSize is the length of a VRP's binary form.
+const VRPSize = 23
+
+// Offsets into a VRP's key. The fields stand in the order of RFC 9582 section
+// 4.3.3, followed by the AS number, so that keys sort as VRPs do.
+const (
+	offFamily    = 0 // 0 for IPv4, 1 for IPv6
+	offAddr      = 1 // left-aligned
+	offBits      = 17
+	offMaxLength = 18
+	offASN       = 19
+)
+
+// A VRP is a validated ROA payload (RFC 6811 section 2). Every value is legal
+// on the wire, and == means the same payload. The zero VRP is 0.0.0.0/0-0 AS0.
+type VRP struct{ key [VRPSize]byte }
+
+// NewVRP returns the VRP of those fields, or says why no router may be sent it.
+func NewVRP(prefix netip.Prefix, maxLength int, asn uint32) (VRP, error) {
+	switch {
+	case !prefix.IsValid():
+		return VRP{}, fmt.Errorf("%v is not a prefix", prefix)
+	case prefix != prefix.Masked():
+		return VRP{}, fmt.Errorf("prefix %v has host bits set (its network is %v)", prefix, prefix.Masked())
+	case prefix.Addr().Is4In6():
+		return VRP{}, fmt.Errorf("prefix %v is an IPv4-mapped IPv6 prefix", prefix)
+	case maxLength < prefix.Bits() || maxLength > prefix.Addr().BitLen():
+		return VRP{}, fmt.Errorf("maximum length %d is outside %d to %d for %v",
+			maxLength, prefix.Bits(), prefix.Addr().BitLen(), prefix)
+	}
+	v := firstVRPOf(prefix)
+	v.key[offMaxLength] = byte(maxLength)
+	binary.BigEndian.PutUint32(v.key[offASN:], asn)
+	return v, nil
+}
+
+// firstVRPOf returns a search key that sorts before every VRP of prefix.
+func firstVRPOf(prefix netip.Prefix) VRP {
+	var v VRP
+	if addr := prefix.Addr(); addr.Is4() {
+		*(*[4]byte)(v.key[offAddr:]) = addr.As4()
+	} else {
+		v.key[offFamily] = 1
+		*(*[16]byte)(v.key[offAddr:]) = addr.As16()
+	}
+	v.key[offBits] = byte(prefix.Bits())
+	return v
+}
+
+// VRPFromKey is the inverse of [VRP.Key]. It refuses bytes that no VRP has.
+func VRPFromKey(key [VRPSize]byte) (VRP, error) {
+	raw := VRP{key}
+	v, err := NewVRP(raw.Prefix(), raw.MaxLength(), raw.ASN())
+	if err == nil && v != raw {
+		return VRP{}, fmt.Errorf("%x is not the binary form of a VRP", raw.key)
+	}
+	return v, err
+}
+
+// Key returns v's binary form, which sorts bytewise in canonical order. It is
+// stored on disk, so its layout is fixed.
+func (v VRP) Key() [VRPSize]byte { return v.key }
+
+// Is6 reports whether v's prefix is an IPv6 one.
+func (v VRP) Is6() bool { return v.key[offFamily] != 0 }
+
+// Addr returns the first address of v's prefix.
+func (v VRP) Addr() netip.Addr {
+	if v.Is6() {
+		return netip.AddrFrom16([16]byte(v.key[offAddr:]))
+	}
+	return netip.AddrFrom4([4]byte(v.key[offAddr:]))
+}
+
+// Bits returns the length of v's prefix.
+func (v VRP) Bits() int { return int(v.key[offBits]) }
+
+// Prefix returns v's prefix, which is always masked.
+func (v VRP) Prefix() netip.Prefix { return netip.PrefixFrom(v.Addr(), v.Bits()) }
+
+// MaxLength returns the length of the longest route that v can match.
+func (v VRP) MaxLength() int { return int(v.key[offMaxLength]) }
+
+// ASN returns the AS that v authorises.
+func (v VRP) ASN() uint32 { return binary.BigEndian.Uint32(v.key[offASN:]) }
+
+// String formats v as "192.0.2.0/24-24 AS64496".
+func (v VRP) String() string {
+	return fmt.Sprintf("%v-%d AS%d", v.Prefix(), v.MaxLength(), v.ASN())
+}
+
+// Compare orders VRPs by family, address, length, maximum length and AS.
+func (v VRP) Compare(w VRP) int { return compareVRPs(&v, &w) }
+
+func compareVRPs(v, w *VRP) int {
+	be := binary.BigEndian
+	if a, b := be.Uint64(v.key[0:]), be.Uint64(w.key[0:]); a != b {
+		return cmp.Compare(a, b)
+	}
+	if a, b := be.Uint64(v.key[8:]), be.Uint64(w.key[8:]); a != b {
+		return cmp.Compare(a, b)
+	}
+	return cmp.Compare(be.Uint64(v.key[VRPSize-8:]), be.Uint64(w.key[VRPSize-8:]))
+}
+
+// ParseASN reads an AS number as people write it: 64496, AS64496 or as64496.
+func ParseASN(s string) (uint32, error) {
+	digits := strings.TrimSpace(s)
+	if len(digits) > 2 && strings.EqualFold(digits[:2], "as") {
+		digits = strings.TrimSpace(digits[2:])
+	}
+	n, err := strconv.ParseUint(digits, 10, 32)
+	if err != nil {
+		return 0, fmt.Errorf("%.40q is not an AS number from 0 to 4294967295", strings.Clone(s))
+	}
+	return uint32(n), nil
+}
