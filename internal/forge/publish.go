@@ -1,0 +1,113 @@
+package forge
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"maps"
+	"runtime"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// File is one published or withdrawn file.
+type File struct {
+	URI       string // rsync
+	Data      []byte
+	Withdrawn bool
+	Notify    string // the RRDP repository that carries it, if any
+	Anchor    bool   // a trust anchor's certificate, which no manifest lists
+}
+
+// Changes are files in an order that is safe to apply: children before their
+// parents, and for each CA its objects, its CRL, its manifest, then withdrawals.
+type Changes []File
+
+// Publish signs what has changed since it was last called, and returns that.
+func (r *Repository) Publish() Changes {
+	points := make([]Changes, len(r.changed))
+	_ = r.signChanged(func(i int, changes Changes) error { // no emit fails
+		points[i] = changes
+		return nil
+	})
+	changes := slices.Concat(points...)
+	for _, f := range changes {
+		if f.Withdrawn {
+			delete(r.files, f.URI)
+		} else {
+			r.files[f.URI] = f
+		}
+	}
+	return changes
+}
+
+// Stream is Publish for a repository too large to hold. It hands each CA's
+// changes to emit, from several goroutines and in no order, and keeps no bytes:
+// Files and All will not have them.
+func (r *Repository) Stream(emit func(Changes) error) error {
+	return r.signChanged(func(_ int, changes Changes) error { return emit(changes) })
+}
+
+// Files returns a new map of everything that is published, by rsync URI.
+func (r *Repository) Files() map[string][]byte {
+	files := make(map[string][]byte, len(r.files))
+	for uri, f := range r.files {
+		files[uri] = f.Data
+	}
+	return files
+}
+
+// All returns everything that is published, in the order of URIs, to fill a
+// new mirror or server.
+func (r *Repository) All() Changes {
+	return slices.SortedFunc(maps.Values(r.files), func(a, b File) int { return cmp.Compare(a.URI, b.URI) })
+}
+
+func (r *Repository) signChanged(emit func(i int, changes Changes) error) error {
+	slices.SortStableFunc(r.changed, func(a, b *CA) int { return cmp.Compare(b.depth, a.depth) })
+	var workers errgroup.Group
+	workers.SetLimit(runtime.GOMAXPROCS(0))
+	for i, ca := range r.changed {
+		manifest := ca.advance()
+		workers.Go(func() error { return emit(i, ca.publish(manifest)) })
+	}
+	r.changed = nil
+	return workers.Wait()
+}
+
+// publish writes only to ca and its own objects, so CAs can run side by side.
+func (ca *CA) publish(manifest *Object) Changes {
+	var changes Changes
+	if !ca.removed {
+		changes = ca.signFiles(manifest)
+	}
+	for _, name := range ca.withdrawn {
+		inUse := ca.objects[name] != nil || name == ca.manifestName || name == ca.crlName
+		if ca.removed || !inUse {
+			changes = append(changes, File{URI: ca.uri + name, Withdrawn: true, Notify: ca.host.Notify})
+		}
+	}
+	if o := ca.selfSigned; o != nil && (ca.removed || !o.signed) {
+		o.signed = true
+		changes = append(changes, File{URI: o.URI(), Data: o.Bytes(), Withdrawn: ca.removed, Notify: ca.host.Notify, Anchor: true})
+	}
+	ca.changed, ca.withdrawn = false, nil
+	return changes
+}
+
+func (ca *CA) signFiles(manifest *Object) Changes {
+	var changes Changes
+	add := func(uri string, data []byte) [sha256.Size]byte {
+		changes = append(changes, File{URI: uri, Data: data, Notify: ca.host.Notify})
+		return sha256.Sum256(data)
+	}
+	objects := ca.Objects()
+	for _, o := range objects {
+		if !o.signed {
+			o.hash, o.signed = add(o.URI(), o.Bytes()), true
+		}
+	}
+	manifest.spec.Payload = listing{objects: objects, crlHash: add(ca.CRLURI(), ca.crl())}
+	add(ca.ManifestURI(), manifest.Bytes())
+	return changes
+}

@@ -1,0 +1,113 @@
+package forge
+
+import (
+	"cmp"
+	"encoding/base64"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	defaultRsync            = "rsync://rpki.test/repo/"
+	defaultManifestLifetime = 24 * time.Hour
+	certificateLifetime     = 365 * 24 * time.Hour
+	// backdating leaves room for a CA to re-sign 3,600 times under a stopped
+	// clock, each time with a later thisUpdate.
+	backdating = time.Hour
+)
+
+// Host is a repository: where a CA publishes.
+type Host struct {
+	Rsync  string // "rsync://host[:port]/module/"; default "rsync://rpki.test/repo/"
+	Notify string // the RRDP notification URI, if any
+}
+
+// Config describes a Repository. Its zero value works.
+type Config struct {
+	Seed             uint64           // different seeds give different keys
+	Now              func() time.Time // default: the system clock
+	Host             Host             // of anchors that name none
+	ManifestLifetime time.Duration    // from now to a manifest's and CRL's nextUpdate; default 24 hours
+}
+
+// Repository is a set of anchors and all that is published below them, on any
+// number of hosts.
+type Repository struct {
+	config  Config
+	serial  int64 // the last one used, by any CA
+	anchors []*CA
+	names   map[string]bool
+	changed []*CA
+	files   map[string]File // by URI
+}
+
+// New returns a repository without anchors.
+func New(config Config) *Repository {
+	if config.Now == nil {
+		config.Now = time.Now
+	}
+	config.Host.Rsync = cmp.Or(config.Host.Rsync, defaultRsync)
+	config.ManifestLifetime = cmp.Or(config.ManifestLifetime, defaultManifestLifetime)
+	return &Repository{config: config, names: map[string]bool{}, files: map[string]File{}}
+}
+
+// AddAnchor adds a trust anchor. Its certificate is NAME.cer at the top of its
+// host's module.
+func (r *Repository) AddAnchor(spec CASpec) *CA {
+	ca := r.newCA(spec, r.config.Host)
+	spec.Resources = spec.Resources.or(Everything())
+	ca.selfSigned = ca.newObject(spec.certifying(ca))
+	ca.certificates = []*Object{ca.selfSigned}
+	r.anchors = append(r.anchors, ca)
+	return ca
+}
+
+// Anchors returns the anchors in the order in which they were added.
+func (r *Repository) Anchors() []*CA { return slices.Clone(r.anchors) }
+
+// TAL returns an anchor's locator (RFC 8630). If its host has RRDP, the first
+// URI is the HTTPS one that [RRDP] serves, beside the notification file.
+func (ca *CA) TAL() []byte {
+	const lineLength = 64
+	var text []byte
+	if notify := ca.host.Notify; notify != "" {
+		text = append(text, folderOf(notify)+ca.Certificate().Name()+"\n"...)
+	}
+	text = append(text, ca.Certificate().URI()+"\n\n"...)
+	for line := range slices.Chunk(base64.StdEncoding.AppendEncode(nil, ca.key.SPKI()), lineLength) {
+		text = append(append(text, line...), '\n')
+	}
+	return text
+}
+
+// WriteTALs writes NAME.tal for each anchor into dir, which it creates.
+func (r *Repository) WriteTALs(dir string) error {
+	if err := os.MkdirAll(dir, folderMode); err != nil {
+		return err
+	}
+	for _, anchor := range r.anchors {
+		if err := os.WriteFile(filepath.Join(dir, anchor.name+".tal"), anchor.TAL(), fileMode); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *Repository) now() time.Time { return r.config.Now().UTC().Truncate(time.Second) }
+
+func (r *Repository) nextSerial() int64 {
+	r.serial++
+	return r.serial
+}
+
+// key returns the key that belongs to a serial number, so that none need be kept.
+func (r *Repository) key(serial int64) *Key {
+	const spread = 0x9e3779b97f4a7c15 // keeps the keys of nearby seeds apart
+	return NewKey(r.config.Seed*spread+uint64(serial), standardBits, standardExponent)
+}
+
+// folderOf returns a URI up to and including its last slash.
+func folderOf(uri string) string { return uri[:strings.LastIndexByte(uri, '/')+1] }
