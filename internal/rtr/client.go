@@ -1,0 +1,242 @@
+package rtr
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"syscall"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+)
+
+// What a cache can make the client hold or wait for.
+const (
+	maxTableBytes = 128 << 20 // of an answer, and of a table, as PDUs: over five million VRPs
+	answerLimit   = 15 * time.Minute
+	progressLimit = time.Minute // for each progressPDUs of an answer
+	progressPDUs  = 256
+	reportLimit   = time.Second // for the cache to take an Error Report
+	clientBuffer  = 64 << 10
+)
+
+var (
+	errCacheReset = errors.New("the cache cannot update from that serial")
+	errBareClose  = errors.New("the cache closed the connection without an answer")
+	errTooLarge   = fmt.Errorf("the cache's data exceeds the limit of %d MB", maxTableBytes>>20)
+)
+
+// A State is what a cache said, as of one End of Data.
+type State struct {
+	Table *canonical.Table // the same pointer while nothing changes
+	Position
+	Timers      // in range; DefaultTimers in version 0
+	Skipped int // payloads that no table may hold, since the last whole table
+}
+
+// A refusal is an Error Report from the cache. A bare *Report is one for it.
+type refusal struct {
+	version Version
+	report  *Report
+}
+
+func (r refusal) Error() string { return "the cache reports " + r.report.Error() }
+func (r refusal) Unwrap() error { return r.report }
+
+// A client is one connection to a cache.
+type client struct {
+	link
+	in     *Reader
+	anchor canonical.Anchor
+
+	ctx  context.Context // ends with the connection; its cause says why
+	drop context.CancelCauseFunc
+
+	version    Version
+	negotiated bool
+	notice     *Position  // of the last Serial Notify since the last query
+	readable   chan error // not nil while a goroutine waits for input on the client's behalf
+}
+
+func connect(ctx context.Context, config DialConfig, v Version) (*client, error) {
+	l, err := config.dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	c := &client{link: l, in: NewReader(l.stream, clientBuffer), anchor: config.Anchor, version: v}
+	c.ctx, c.drop = context.WithCancelCause(ctx)
+	context.AfterFunc(c.ctx, func() { l.socket.Close() })
+	return c, nil
+}
+
+// close ends the connection because of err, and tells the cache if it is at fault.
+func (c *client) close(err error) {
+	report, isReport := errors.AsType[*Report](err)
+	if _, received := errors.AsType[refusal](err); isReport && !received {
+		defer c.dropAfter(reportLimit).Stop()
+		_, _ = c.stream.Write(report.Encode(c.version)) // err stands whether or not it arrives
+	}
+	c.drop(err)
+	c.socket.Close()
+	if c.readable != nil {
+		<-c.readable
+	}
+}
+
+func (c *client) dropAfter(limit time.Duration) *time.Timer {
+	return time.AfterFunc(limit, func() { c.drop(fmt.Errorf("the cache kept the client waiting for %v", limit)) })
+}
+
+// query asks for the changes since held, or for all if held has no table.
+func (c *client) query(held State) (State, error) {
+	defer c.dropAfter(answerLimit).Stop()
+	progress := c.dropAfter(progressLimit)
+	defer progress.Stop()
+
+	request := appendHeader(nil, c.version, ResetQuery, 0, headerLength)
+	if held.Table != nil {
+		request = encodeSerial(SerialQuery, held.Position)
+	}
+	c.notice = nil
+	if _, err := c.stream.Write(request); err != nil {
+		return State{}, c.explain(err)
+	}
+	p, err := c.nextBesidesNotify()
+	switch {
+	case err != nil:
+		return State{}, err
+	case held.Table != nil && p.Type() == CacheReset:
+		return State{}, errCacheReset
+	case held.Table != nil && p.Version() != held.Version: // its serials mean nothing there
+		return State{}, refusal{p.Version(), Reportf(UnsupportedVersion, nil, "it answers in version %d", p.Version())}
+	case p.Type() != CacheResponse:
+		return State{}, Reportf(CorruptData, p, "a %v PDU cannot answer this query", p.Type())
+	case held.Table != nil && p.field() != held.Session:
+		return State{}, Reportf(CorruptData, p, "the session changed from %d to %d", held.Session, p.field())
+	}
+	return c.readAnswer(held, p.field(), progress)
+}
+
+// readAnswer reads from after the Cache Response to the End of Data.
+func (c *client) readAnswer(held State, session uint16, progress *time.Timer) (State, error) {
+	u := newUpdate(held.Table, c.anchor)
+	for count, size := 1, 0; size <= maxTableBytes; count++ {
+		p, err := c.nextBesidesNotify()
+		if err != nil {
+			return State{}, err
+		}
+		if p.Type() == EndOfData {
+			if p.field() != session {
+				return State{}, Reportf(CorruptData, p, "an answer in session %d ends in session %d", session, p.field())
+			}
+			return finish(u, p, held.Skipped)
+		}
+		if err := u.apply(p); err != nil {
+			return State{}, err
+		}
+		if size += len(p); count%progressPDUs == 0 {
+			progress.Reset(progressLimit)
+		}
+	}
+	return State{}, errTooLarge
+}
+
+func finish(u *update, endOfData PDU, skippedBefore int) (State, error) {
+	t, err := u.table()
+	if err != nil {
+		return State{}, err
+	}
+	size := t.Count().IPv4*ipv4Length + t.Count().IPv6*ipv6Length + len(t.RouterKeys())*(keyPrefixLength+spkiLength)
+	for _, a := range t.ASPAs() {
+		size += aspaMinLength + 4*len(a.Providers)
+	}
+	if size > maxTableBytes {
+		return State{}, errTooLarge
+	}
+	return State{Table: t, Position: endOfData.Position(), Timers: endOfData.timers(), Skipped: skippedBefore + u.skipped}, nil
+}
+
+// idle returns after wait, or sooner if the cache announces something other than held.
+func (c *client) idle(wait time.Duration, held State) error {
+	timer := time.NewTimer(wait)
+	defer timer.Stop()
+	for c.notice == nil || held.Table != nil && *c.notice == held.Position {
+		// An SSH channel has no deadline to end a read with, so a goroutine waits.
+		readable := make(chan error, 1)
+		go func() { readable <- c.in.fill(headerLength) }()
+		select {
+		case <-timer.C:
+			c.readable = readable
+			return nil
+		case err := <-readable:
+			if err != nil {
+				return c.explain(err)
+			}
+		}
+		if err := c.readUnasked(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *client) readUnasked() error {
+	defer c.dropAfter(progressLimit).Stop()
+	p, err := c.next()
+	if err == nil && p.Type() != SerialNotify {
+		return Reportf(CorruptData, p, "a %v PDU came without a query", p.Type())
+	}
+	return err
+}
+
+func (c *client) nextBesidesNotify() (PDU, error) {
+	for {
+		if p, err := c.next(); err != nil || p.Type() != SerialNotify {
+			return p, err
+		}
+	}
+}
+
+// next returns a Serial Notify, or another PDU in the session's version. The
+// first such PDU settles that version, which may be lower than the one asked for.
+func (c *client) next() (PDU, error) {
+	if c.readable != nil {
+		<-c.readable // if that read failed, so does the next
+		c.readable = nil
+	}
+	p, err := c.in.Next()
+	switch {
+	case p == nil:
+		return nil, c.explain(err)
+	case p.Type() == ErrorReport:
+		report := p.Report()
+		c.negotiated = c.negotiated || report.Code == NoData && p.Version() == c.version
+		return nil, refusal{p.Version(), report}
+	case !c.negotiated && p.Version() > c.version && p.Type() != SerialNotify:
+		return nil, Reportf(UnsupportedVersion, p, "a query in version %d was answered in version %d", c.version, p.Version())
+	case c.negotiated && p.Version() != c.version:
+		return nil, Reportf(UnexpectedVersion, p, "a PDU of version %d came in a session of version %d", p.Version(), c.version)
+	case err != nil:
+		return nil, err
+	case p.Type() != SerialNotify:
+		c.version, c.negotiated = p.Version(), true
+	case c.negotiated: // before that, it is to be ignored (8210bis section 7)
+		c.notice = new(p.Position())
+	}
+	return p, nil
+}
+
+// explain puts the reason for a failed read or write in place of its symptom.
+func (c *client) explain(err error) error {
+	closed := errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
+	switch {
+	case c.ctx.Err() != nil:
+		return context.Cause(c.ctx)
+	case closed && !c.negotiated:
+		return errBareClose
+	case closed, errors.Is(err, io.ErrUnexpectedEOF):
+		return fmt.Errorf("the cache closed the connection: %w", err)
+	}
+	return err
+}
