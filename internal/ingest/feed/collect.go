@@ -1,0 +1,174 @@
+package feed
+
+import (
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+)
+
+const (
+	maxVRPs    = 10_000_000 // in one feed: ten times the global RPKI
+	maxOthers  = 1_000_000  // router keys and providers of ASPAs, together
+	maxAnchors = 256        // names in one feed; further ones become otherAnchor
+
+	otherAnchor = "other"
+)
+
+// A row is the fields of one entry as text, from JSON or CSV. An absent field
+// is empty. The bytes are valid only until the next entry is read.
+type row struct {
+	asn, prefix, maxLength []byte
+	ski, publicKey         []byte
+	providers              [][]byte
+	anchor, expires        []byte
+}
+
+// A collector checks entries, and makes a document of the sound ones.
+type collector struct {
+	doc          document
+	builder      canonical.Builder
+	anchors      map[string]canonical.Anchor
+	vrps, others int
+	firstBadVRP  string
+}
+
+func newCollector() *collector {
+	return &collector{anchors: map[string]canonical.Anchor{}}
+}
+
+// skip counts an entry that cannot be used.
+func (c *collector) skip(place string, number int, why error, isVRP bool) {
+	c.doc.skipped++
+	if c.doc.firstSkip == "" {
+		c.doc.firstSkip = fmt.Sprintf("%s %d: %v", place, number, why)
+	}
+	if isVRP && c.firstBadVRP == "" {
+		c.firstBadVRP = fmt.Sprintf("%s %d: %v", place, number, why)
+	}
+}
+
+// checkLimits is called after each entry.
+func (c *collector) checkLimits() error {
+	if c.vrps+c.doc.skipped > maxVRPs {
+		return fmt.Errorf("more VRPs than the limit of %d", maxVRPs)
+	}
+	if c.others > maxOthers {
+		return fmt.Errorf("more router keys and ASPA providers than the limit of %d", maxOthers)
+	}
+	return nil
+}
+
+// document ends the collection. A list of nothing but faults has a shape that
+// we do not know, and must not pass for an empty table.
+func (c *collector) document() (*document, error) {
+	if c.vrps == 0 && c.firstBadVRP != "" {
+		return nil, fmt.Errorf("none of its VRPs can be used; %s", c.firstBadVRP)
+	}
+	doc := c.doc
+	doc.table = c.builder.Table()
+	return &doc, nil
+}
+
+func (c *collector) addVRP(r *row) error {
+	prefix, err := parsePrefix(r.prefix)
+	if err != nil {
+		return err
+	}
+	// A missing length is not taken for that of the prefix: had the producer
+	// only called it something else, longer routes would turn invalid.
+	maxLength, err := strconv.Atoi(string(r.maxLength))
+	if err != nil {
+		return fieldError("maximum length", r.maxLength, "a whole number")
+	}
+	asn, err := parseASN(r.asn)
+	if err != nil {
+		return err
+	}
+	vrp, err := canonical.NewVRP(prefix, maxLength, asn)
+	if err != nil {
+		return err
+	}
+	provenance, err := c.provenance(r)
+	if err != nil {
+		return err
+	}
+	c.vrps++
+	c.builder.Add(canonical.Entry{VRP: vrp, Provenance: provenance})
+	return nil
+}
+
+func (c *collector) addRouterKey(r *row) (err error) {
+	var key canonical.RouterKey
+	if key.ASN, err = parseASN(r.asn); err != nil {
+		return err
+	}
+	ski, err := hex.DecodeString(strings.ReplaceAll(string(r.ski), ":", ""))
+	if err != nil || len(ski) != len(key.SKI) {
+		return fieldError("SKI", r.ski, "40 hexadecimal digits")
+	}
+	copy(key.SKI[:], ski)
+	if key.SPKI, err = parsePublicKey(r.publicKey); err != nil {
+		return err
+	}
+	if key.Provenance, err = c.provenance(r); err != nil {
+		return err
+	}
+	c.others++
+	c.builder.AddRouterKey(key)
+	return nil
+}
+
+// addASPA drops the whole entry for one bad provider, since a shorter list would make good paths invalid.
+func (c *collector) addASPA(r *row) (err error) {
+	aspa := canonical.ASPA{Providers: make([]uint32, len(r.providers))}
+	if aspa.Customer, err = parseASN(r.asn); err != nil {
+		return err
+	}
+	for i, provider := range r.providers {
+		if aspa.Providers[i], err = parseASN(provider); err != nil {
+			return err
+		}
+	}
+	switch n := len(aspa.Providers); {
+	case aspa.Customer == 0:
+		return errors.New("AS 0 cannot be a customer")
+	case n == 0 || n > canonical.MaxProviders:
+		return fmt.Errorf("AS%d has %d providers, not 1 to %d", aspa.Customer, n, canonical.MaxProviders)
+	case slices.Contains(aspa.Providers, aspa.Customer):
+		return fmt.Errorf("AS%d is among its own providers", aspa.Customer)
+	}
+	if aspa.Provenance, err = c.provenance(r); err != nil {
+		return err
+	}
+	c.others += len(aspa.Providers)
+	c.builder.AddASPA(aspa)
+	return nil
+}
+
+func (c *collector) provenance(r *row) (canonical.Provenance, error) {
+	p := canonical.Provenance{Source: canonical.FromFeed, Anchor: c.anchor(r.anchor), Expires: canonical.Never}
+	if len(r.expires) == 0 || string(r.expires) == "0" { // StayRTR writes 0 for none
+		return p, nil
+	}
+	expires, err := parseTime("expiry", r.expires)
+	p.Expires = canonical.TimeOf(expires)
+	return p, err
+}
+
+func (c *collector) anchor(name []byte) canonical.Anchor {
+	anchor, known := c.anchors[string(name)]
+	switch {
+	case known:
+	case len(c.anchors) == maxAnchors:
+		anchor = canonical.AnchorNamed(otherAnchor)
+	default:
+		anchor = canonical.AnchorNamed(strings.ToValidUTF8(string(name), "\uFFFD"))
+		c.anchors[string(name)] = anchor
+	}
+	return anchor
+}

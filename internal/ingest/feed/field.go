@@ -1,0 +1,69 @@
+package feed
+
+import (
+	"bytes"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/x509"
+	"encoding/base64"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+)
+
+func fieldError(field string, value []byte, want string) error {
+	if len(value) == 0 {
+		return fmt.Errorf("the %s is missing", field)
+	}
+	return fmt.Errorf("the %s %s is not %s", field, quote(value), want)
+}
+
+func parsePrefix(b []byte) (netip.Prefix, error) {
+	prefix, err := netip.ParsePrefix(string(b))
+	if err != nil {
+		return prefix, fieldError("prefix", b, "an address and a length")
+	}
+	return prefix, nil
+}
+
+func parseASN(b []byte) (uint32, error) {
+	asn, err := canonical.ParseASN(string(b))
+	if err != nil {
+		return 0, fieldError("AS", b, "a number from 0 to 4294967295")
+	}
+	return asn, nil
+}
+
+// parseTime reads seconds since 1970, or RFC 3339.
+func parseTime(field string, b []byte) (time.Time, error) {
+	whole, fraction, _ := bytes.Cut(b, []byte("."))
+	if seconds, err := strconv.ParseUint(string(whole), 10, 48); err == nil && len(bytes.Trim(fraction, "0123456789")) == 0 {
+		return time.Unix(int64(seconds), 0), nil
+	}
+	t, err := time.Parse(time.RFC3339, strings.ToUpper(strings.Replace(string(b), " ", "T", 1)))
+	if err != nil {
+		return t, fieldError(field, b, "seconds since 1970 or a time such as 2030-01-01T00:00:00Z")
+	}
+	return t, nil
+}
+
+// parsePublicKey returns the DER of a P-256 key in either base64 alphabet.
+// Some routers drop the session for a key of any other size.
+func parsePublicKey(b []byte) (string, error) {
+	standard := strings.NewReplacer("-", "+", "_", "/", "=", "").Replace(string(b))
+	der, err := base64.RawStdEncoding.DecodeString(standard)
+	if err != nil {
+		return "", fieldError("public key", b, "base64")
+	}
+	public, _ := x509.ParsePKIXPublicKey(der) // nil after an error
+	key, ok := public.(*ecdsa.PublicKey)
+	if !ok || key.Curve != elliptic.P256() {
+		return "", fieldError("public key", b, "a P-256 key (RFC 8608 section 3.1)")
+	}
+	der, err = x509.MarshalPKIXPublicKey(key) // drops trailing elements, which the parser lets pass
+	return string(der), err
+}

@@ -1,0 +1,66 @@
+package feed
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/ingest/text"
+)
+
+// settleTime is how long a file must have rested before it is read. A writer
+// that is still at work then gives itself away, which matters for CSV, and a
+// later write cannot share the modification time of the one that was read.
+const settleTime = 100 * time.Millisecond
+
+var errBeingWritten = errors.New("the file changed while it was read; write it under another name and rename it")
+
+// A fileOrigin reads a local file, and reads it again only when it has changed.
+type fileOrigin struct {
+	path string
+	seen fs.FileInfo // the file that gave doc or err
+	doc  *document
+	err  error
+}
+
+func (o *fileOrigin) read(ctx context.Context, force bool) (*document, time.Time, error) {
+	f, info, err := text.Open(o.path)
+	if err != nil {
+		return nil, time.Time{}, withoutPath(err)
+	}
+	defer f.Close()
+	if force || o.seen == nil || !sameVersion(o.seen, info) {
+		o.doc, o.err = readSettled(ctx, f, info)
+		o.seen = info
+		if _, failed := errors.AsType[*fs.PathError](o.err); failed {
+			o.seen = nil // the disk's fault, not the content's, so it may pass
+		}
+	}
+	return o.doc, info.ModTime(), o.err
+}
+
+func readSettled(ctx context.Context, f *os.File, before fs.FileInfo) (*document, error) {
+	defer context.AfterFunc(ctx, func() { f.Close() })() // ends a long read
+	if rested := time.Since(before.ModTime()); rested < settleTime {
+		time.Sleep(settleTime - max(rested, 0))
+	}
+	doc, err := decode(f)
+	if after, statErr := f.Stat(); statErr == nil && !sameVersion(before, after) {
+		return nil, errBeingWritten
+	}
+	return doc, err
+}
+
+func sameVersion(a, b fs.FileInfo) bool {
+	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
+}
+
+// withoutPath drops the path from an error, since the source's name is put before it.
+func withoutPath(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	}
+	return err
+}

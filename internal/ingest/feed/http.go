@@ -1,0 +1,148 @@
+package feed
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+)
+
+const (
+	fetchTimeout   = 10 * time.Minute // for one whole download
+	silenceTimeout = 30 * time.Second // for connecting, and between two pieces of the answer
+	maxRedirects   = 10
+	maxHeaderSize  = 64 << 10
+
+	defaultAccept = "application/json, text/csv;q=0.9, */*;q=0.1"
+)
+
+var (
+	errTooSlow = fmt.Errorf("the download took longer than the limit of %v", fetchTimeout)
+	errSilent  = fmt.Errorf("the server sent nothing for %v", silenceTimeout)
+)
+
+// An httpOrigin downloads a URL, with conditional requests.
+type httpOrigin struct {
+	url      string
+	config   *Config
+	client   *http.Client
+	answered func(status int)
+
+	doc                *document // the last sound one
+	etag, lastModified string    // of doc
+}
+
+func newClient(config *Config) *http.Client {
+	return &http.Client{
+		CheckRedirect: checkRedirect,
+		Transport: &http.Transport{
+			Proxy:                  http.ProxyFromEnvironment,
+			DialContext:            config.Dial,
+			TLSClientConfig:        &tls.Config{RootCAs: config.RootCAs},
+			MaxResponseHeaderBytes: maxHeaderSize,
+			DisableCompression:     true, // decode knows gzip by its first bytes, however it is labelled
+			DisableKeepAlives:      true, // polls are far apart
+		},
+	}
+}
+
+func checkRedirect(next *http.Request, via []*http.Request) error {
+	if len(via) > maxRedirects {
+		return fmt.Errorf("more than %d redirects", maxRedirects)
+	}
+	if via[len(via)-1].URL.Scheme == "https" && next.URL.Scheme != "https" {
+		return errors.New("refused a redirect from https to plain http")
+	}
+	next.Header.Del("Referer") // the query may hold a token
+	return nil
+}
+
+func (o *httpOrigin) read(ctx context.Context, _ bool) (*document, time.Time, error) {
+	ctx, stop := context.WithTimeoutCause(ctx, fetchTimeout, errTooSlow)
+	defer stop()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	silence := time.AfterFunc(silenceTimeout, func() { cancel(errSilent) })
+	defer silence.Stop()
+
+	if err := o.download(ctx, silence); err != nil {
+		return nil, time.Time{}, cmp.Or(context.Cause(ctx), bare(err))
+	}
+	return o.doc, o.config.Now(), nil
+}
+
+// download brings doc up to date.
+func (o *httpOrigin) download(ctx context.Context, silence *time.Timer) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, o.url, nil)
+	if err != nil {
+		return err
+	}
+	request.Header = o.header()
+	response, err := o.client.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	o.answered(response.StatusCode)
+
+	if response.StatusCode == http.StatusNotModified && o.doc != nil {
+		return nil
+	}
+	if response.StatusCode != http.StatusOK {
+		return fmt.Errorf("the server answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+	}
+	doc, err := decode(&watchedBody{response.Body, silence})
+	if err != nil {
+		return err
+	}
+	o.doc, o.etag, o.lastModified = doc, response.Header.Get("ETag"), response.Header.Get("Last-Modified")
+	return nil
+}
+
+func (o *httpOrigin) header() http.Header {
+	h := http.Header{}
+	h.Set("User-Agent", cmp.Or(o.config.UserAgent, "roa-rtr"))
+	h.Set("Accept", cmp.Or(o.config.Accept, defaultAccept))
+	h.Set("Accept-Encoding", "gzip")
+	if o.etag != "" && !o.config.NoETag {
+		h.Set("If-None-Match", o.etag)
+	}
+	if o.lastModified != "" && !o.config.NoLastModified {
+		h.Set("If-Modified-Since", o.lastModified)
+	}
+	return h
+}
+
+// A watchedBody puts off its timer whenever it is read.
+type watchedBody struct {
+	body    io.Reader
+	silence *time.Timer
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	b.silence.Reset(silenceTimeout)
+	return b.body.Read(p)
+}
+
+// bare takes from a network error the URL, which may hold credentials, and
+// the local port, which would make each attempt look like a new problem.
+func bare(err error) error {
+	if urlErr, ok := errors.AsType[*url.Error](err); ok {
+		err = urlErr.Err
+	}
+	if opErr, ok := errors.AsType[*net.OpError](err); ok {
+		plain := *opErr
+		plain.Source = nil
+		if dnsErr, ok := errors.AsType[*net.DNSError](opErr); ok && !dnsErr.IsNotFound {
+			return fmt.Errorf("lookup %s: the name server failed or did not answer", dnsErr.Name)
+		}
+		return &plain
+	}
+	return err
+}

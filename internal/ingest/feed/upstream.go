@@ -1,0 +1,40 @@
+package feed
+
+import (
+	"context"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rtr"
+)
+
+// upstreamAnchor stands for the trust anchor, which RTR does not carry.
+const upstreamAnchor = "upstream"
+
+func (s *source) dialConfig() rtr.DialConfig {
+	return rtr.DialConfig{Address: s.target, Anchor: canonical.AnchorNamed(upstreamAnchor), Dial: s.set.config.Dial}
+}
+
+func (s *source) fetchUpstream(ctx context.Context) error {
+	state, err := rtr.Fetch(ctx, s.dialConfig())
+	if err == nil {
+		s.acceptState(state)
+	}
+	return err
+}
+
+func (s *source) followUpstream(ctx context.Context) {
+	rtr.Follow(ctx, s.dialConfig(), s.acceptState, func(err error) { s.fail(bare(err)) })
+}
+
+// acceptState keeps a cache's table for as long as a router would (RFC 8210 section 6).
+func (s *source) acceptState(state rtr.State) {
+	now := s.set.config.Now().UTC()
+	var why string
+	if state.Skipped > 0 {
+		why = "upstream: it sent payloads that no router may be sent"
+	}
+	s.accept(Reading{
+		Source: s.name, Table: state.Table, Upstream: &state.Position,
+		Built: now, StaleAt: now.Add(state.Expire),
+	}, state.Skipped, why)
+}
