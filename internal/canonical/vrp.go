@@ -136,3 +136,19 @@ func ParseASN(s string) (uint32, error) {
 	}
 	return uint32(n), nil
 }
+
+// AppendShort appends v without its AS number, and with only the bytes of its
+// address that the prefix covers: six bytes for a /24.
+func (v VRP) AppendShort(b []byte) []byte {
+	b = append(b, v.key[offFamily], v.key[offBits], v.key[offMaxLength])
+	return append(b, v.key[offAddr:][:(v.Bits()+7)/8]...)
+}
+
+// CutShort takes one VRP off the front of s, which only [VRP.AppendShort] may have written.
+func CutShort(s string, asn uint32) (v VRP, rest string) {
+	v.key[offFamily], v.key[offBits], v.key[offMaxLength] = s[0], s[1], s[2]
+	end := 3 + (v.Bits()+7)/8
+	copy(v.key[offAddr:], s[3:end])
+	binary.BigEndian.PutUint32(v.key[offASN:], asn)
+	return v, s[end:]
+}

@@ -1,0 +1,140 @@
+package validate
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"strings"
+	"sync/atomic"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// An Anchor is a key to trust. Make one with [AnchorFromTAL] or [AnchorFromCertificate].
+type Anchor struct {
+	Name string
+
+	uri   string
+	tal   *rpki.TAL
+	given *rpki.Certificate
+}
+
+// AnchorFromTAL returns the anchor whose certificate a source is asked for.
+func AnchorFromTAL(tal *rpki.TAL) Anchor { return Anchor{Name: tal.Name, uri: tal.URIs[0], tal: tal} }
+
+// AnchorFromCertificate returns an anchor that trusts a CA certificate, whoever signed it.
+func AnchorFromCertificate(name, path string, der []byte, p rpki.Profile) (Anchor, error) {
+	c, err := rpki.ParseCertificate(der, p)
+	switch {
+	case err != nil:
+		return Anchor{}, err
+	case c.Kind != rpki.KindCA:
+		return Anchor{}, errors.New("it is not a CA certificate")
+	case c.Resources.Inherits():
+		return Anchor{}, fmt.Errorf("it inherits resources (%v), so trust its issuer's certificate instead", c.Resources)
+	}
+	return Anchor{Name: name, uri: path, given: c}, nil
+}
+
+// An anchor is the state of one Anchor.
+type anchor struct {
+	Anchor
+	label  canonical.Anchor
+	cert   *rpki.Certificate // in use; it stays while no better one is on offer
+	offers map[rpki.Hash]offer
+
+	// objects and repositories are what the last walk found, plus what this one has added.
+	objects      atomic.Int64
+	repositories map[string]bool
+}
+
+type offer struct {
+	cert   *rpki.Certificate
+	defect *rpki.Defect
+}
+
+func newAnchor(a Anchor) *anchor {
+	return &anchor{Anchor: a, label: canonical.AnchorNamed(a.Name), cert: a.given, repositories: map[string]bool{}}
+}
+
+func validityOf(c *rpki.Certificate) period { return periodOf(c.NotBefore, c.NotAfter) }
+
+// choose takes the best of the certificates on offer, by the rules of
+// draft-ietf-sidrops-rpki-ta-tiebreaker-06. It says what is wrong if none of
+// them is usable, and returns the time in which the choice holds.
+func (a *anchor) choose(v *Validator, ders [][]byte, now canonical.Time) (period, *rpki.Defect) {
+	var (
+		steady = always
+		defect *rpki.Defect
+		usable bool
+		known  = a.offers
+	)
+	a.offers = make(map[rpki.Hash]offer, len(ders))
+	for _, der := range ders {
+		hash := rpki.Hash(sha256.Sum256(der))
+		o, ok := known[hash]
+		if !ok {
+			if o, ok = a.offers[hash]; !ok {
+				o = a.examine(v, der)
+			}
+		}
+		if a.offers[hash] = o; o.defect != nil {
+			defect = o.defect
+			continue
+		}
+		steady = steady.intersect(validityOf(o.cert).steady(now))
+		if d := validityOf(o.cert).check(now); d != nil {
+			a.cert, defect = cmp.Or(a.cert, o.cert), d
+			continue
+		}
+		usable = true
+		if a.cert == nil || !validityOf(a.cert).contains(now) || rpki.PreferAnchor(o.cert, a.cert) {
+			a.cert = o.cert
+		}
+	}
+	if usable {
+		defect = nil
+	}
+	return steady, defect
+}
+
+func (a *anchor) examine(v *Validator, der []byte) (o offer) {
+	v.signatures.Add(1)
+	o.defect = contain(func() (err error) {
+		o.cert, err = a.tal.Check(der, v.config.Profile)
+		return err
+	})
+	return o
+}
+
+// admitObjects charges the anchor with growth more objects, if it has room.
+func (a *anchor) admitObjects(growth, limit int) *rpki.Defect {
+	if growth > 0 && a.objects.Add(int64(growth)) > int64(limit) {
+		a.objects.Add(int64(-growth))
+		return defectf(codeTooManyObjects, rulePath, "%d more objects would pass the limit of %d below one anchor", growth, limit)
+	}
+	return nil
+}
+
+// admitRepository charges the anchor with a repository, if it is known or there is room.
+func (a *anchor) admitRepository(name string, limit int) *rpki.Defect {
+	if !a.repositories[name] && len(a.repositories) >= limit {
+		return defectf(codeTooManyRepos, rulePath, "the repository %q would pass the limit of %d below one anchor", name, limit)
+	}
+	a.repositories[name] = true
+	return nil
+}
+
+// repositoryOf names what is fetched for a location: its RRDP server, or else its rsync module.
+func repositoryOf(at *rpki.Location) string {
+	if at.Notify != "" {
+		return at.Notify
+	}
+	end := len("rsync://")
+	for range 2 {
+		end += strings.IndexByte(at.Repository[end:], '/') + 1
+	}
+	return at.Repository[:end]
+}

@@ -1,0 +1,94 @@
+package validate
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// The codes of what is wrong with an object in its place, as opposed to in itself.
+const (
+	codeAnchorMissing   rpki.Code = "anchor-missing"
+	codeExpired         rpki.Code = "expired"
+	codeNotYetValid     rpki.Code = "not-yet-valid"
+	codeRevoked         rpki.Code = "revoked"
+	codeOverclaim       rpki.Code = "overclaim"
+	codeWrongLocation   rpki.Code = "wrong-location"
+	codeWrongCRL        rpki.Code = "wrong-crl"
+	codeWrongKind       rpki.Code = "wrong-certificate-kind"
+	codeManifestMissing rpki.Code = "manifest-missing"
+	codeManifestStale   rpki.Code = "manifest-stale"
+	codeManifestEarly   rpki.Code = "manifest-premature"
+	codeManifestReplay  rpki.Code = "manifest-replay"
+	codeManifestRenamed rpki.Code = "manifest-renamed"
+	codeCRLMissing      rpki.Code = "crl-missing"
+	codeCRLAmbiguous    rpki.Code = "crl-ambiguous"
+	codeCRLStale        rpki.Code = "crl-stale"
+	codeCRLEarly        rpki.Code = "crl-premature"
+	codeFileMissing     rpki.Code = "file-missing"
+	codeHashMismatch    rpki.Code = "hash-mismatch"
+	codeIssuerMissing   rpki.Code = "issuer-missing"
+	codeLoop            rpki.Code = "ca-loop"
+	codeRepeated        rpki.Code = "ca-repeated"
+	codeTooDeep         rpki.Code = "limit-depth"
+	codeTooManyObjects  rpki.Code = "limit-objects"
+	codeTooManyRepos    rpki.Code = "limit-repositories"
+	codeTooManyPeers    rpki.Code = "limit-providers"
+	codeInternal        rpki.Code = "internal-error"
+)
+
+// The rules that are cited more than once.
+const (
+	rulePath      = "RFC 6487 section 7.2"
+	ruleAnchor    = "RFC 8630 section 3"
+	ruleManifests = "RFC 9286 section 6"
+	ruleTimely    = "RFC 9286 section 6.3"
+	ruleFiles     = "RFC 9286 section 6.4"
+)
+
+func defectf(code rpki.Code, rule, format string, args ...any) *rpki.Defect {
+	return &rpki.Defect{Code: code, Rule: rule, Detail: fmt.Sprintf(format, args...)}
+}
+
+// asDefect returns an error of package rpki as what it is.
+func asDefect(err error) *rpki.Defect {
+	if err == nil {
+		return nil
+	}
+	if d, ok := errors.AsType[*rpki.Defect](err); ok {
+		return d
+	}
+	return defectf(codeInternal, rulePath, "%v", err)
+}
+
+// contain runs check, and makes a panic in a decoder cost only that object.
+func contain(check func() error) (defect *rpki.Defect) {
+	defer func() {
+		if r := recover(); r != nil {
+			defect = defectf(codeInternal, rulePath, "the decoder failed; please report this object: %v", r)
+		}
+	}()
+	return asDefect(check())
+}
+
+// A fault is a defect, and the file that has it.
+type fault struct {
+	rpki.Defect
+	uri string
+}
+
+func faultAt(uri string, d *rpki.Defect) *fault {
+	if d == nil {
+		return nil
+	}
+	return &fault{*d, uri}
+}
+
+func (f *fault) problem(a *anchor, effect Effect) Problem {
+	return Problem{Defect: f.Defect, URI: f.uri, Anchor: a.Name, Effect: effect}
+}
+
+func stamp(t canonical.Time) string { return t.Time().Format(time.RFC3339) }

@@ -1,0 +1,133 @@
+package validate
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+)
+
+// node returns the node of that number; nil if r, which may be nil, has none.
+func (r *Report) node(id uint32) *node {
+	if r == nil || int(id) >= len(r.nodes) {
+		return nil
+	}
+	return r.nodes[id]
+}
+
+// resolve returns the node of a payload that is from r.
+func (r *Report) resolve(p canonical.Provenance) *node {
+	n := r.node(p.Origin.CA)
+	if n == nil || p.Source != r.Source || n.version == nil {
+		return nil
+	}
+	size := len(n.version.objects)
+	if n.refused != nil {
+		size += len(n.refused.objects)
+	}
+	if int(p.Origin.Object) >= size {
+		return nil
+	}
+	return n
+}
+
+// Evidence returns the object and the chain behind a payload of r.Table or r.Rejected.
+func (r *Report) Evidence(p canonical.Provenance) (Evidence, bool) {
+	n := r.resolve(p)
+	if n == nil {
+		return Evidence{}, false
+	}
+	own := n.link(p.Origin.Object)
+	ev := Evidence{Anchor: n.anchor.Name, Chain: append(r.chain(n), own), Problem: own.Problem}
+	switch b := n.block(); {
+	case ev.Problem != nil:
+	case b != nil:
+		ev.Problem = &b.Problem
+	case int(p.Origin.Object) >= len(n.version.objects):
+		ev.Problem = &n.problems[0] // the failure that its version was refused for
+	}
+	return ev, true
+}
+
+// link describes one of n's objects.
+func (n *node) link(i uint32) Link {
+	v, o := n.object(i)
+	l := o.validity.link(publicKinds[o.kind], v.uri(o))
+	if v == n.version {
+		l.Problem = n.problem(int(i))
+	}
+	return l
+}
+
+// chain returns the certificates, manifests and CRLs from the anchor down to n.
+func (r *Report) chain(n *node) []Link {
+	var links []Link
+	switch {
+	case n.parent != noParent:
+		parent := r.nodes[n.parent]
+		links = append(r.chain(parent), parent.link(n.cert))
+	case n.root != nil:
+		l := validityOf(n.root).link(KindAnchor, n.anchor.uri)
+		if b := n.place.blocked; b != nil {
+			l.Problem = &b.Problem
+		}
+		links = append(make([]Link, 0, 16), l)
+	}
+	v := n.version
+	own := len(links)
+	if v.hasManifest() {
+		links = append(links, v.manifest.validity.link(KindManifest, v.at.Manifest))
+	}
+	if v.crl >= 0 {
+		links = append(links, v.objects[v.crl].validity.link(KindCRL, v.uri(&v.objects[v.crl])))
+	}
+	if n.failure != nil && len(n.problems) > 0 && own < len(links) {
+		if last := len(links) - 1; links[last].URI == n.failure.uri {
+			own = last
+		}
+		links[own].Problem = &n.problems[0]
+	}
+	return links
+}
+
+// Expiring returns the objects that are the first to end on some VRP's chain,
+// and do so before a time; at most limit, the soonest first.
+func (r *Report) Expiring(before time.Time, limit int) []Expiry {
+	// An end is the manifest, CRL or certificate of a node that ends at a time, or else a ROA.
+	type end struct {
+		at     canonical.Time
+		origin canonical.Origin
+		isROA  bool
+	}
+	counts := make(map[end]int)
+	deadline := canonical.TimeOf(before)
+	for e := range r.Table.All() {
+		if e.Expires >= deadline {
+			continue
+		}
+		key := end{at: e.Expires, origin: e.Origin, isROA: true}
+		for id := e.Origin.CA; id != noParent && r.nodes[id].expires == e.Expires; id = r.nodes[id].parent {
+			key = end{at: e.Expires, origin: canonical.Origin{CA: id}}
+		}
+		counts[key]++
+	}
+	ends := make([]end, 0, len(counts))
+	for e := range counts {
+		ends = append(ends, e)
+	}
+	slices.SortFunc(ends, func(a, b end) int {
+		return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.origin.CA, b.origin.CA), cmp.Compare(a.origin.Object, b.origin.Object))
+	})
+	expiries := make([]Expiry, min(limit, len(ends)))
+	for i := range expiries {
+		n := r.nodes[ends[i].origin.CA]
+		expiries[i] = Expiry{Anchor: n.anchor.Name, VRPs: counts[ends[i]]}
+		if ends[i].isROA {
+			expiries[i].Link = n.link(ends[i].origin.Object)
+		} else {
+			expiries[i].Link = Evidence{Chain: r.chain(n)}.EndsFirst()
+		}
+	}
+	return expiries
+}

@@ -1,0 +1,81 @@
+package validate
+
+import (
+	"math"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// noParent marks the root of a tree.
+const noParent = math.MaxUint32
+
+// A node is a point as reached through one certificate. It is immutable, and
+// names its parent by number, so that it can outlive a change to the parent.
+type node struct {
+	*evaluation
+	place
+	expires canonical.Time // the earliest end of a certificate, manifest or CRL from the anchor to here
+}
+
+// A place is a position in the tree.
+type place struct {
+	parent uint32
+	cert   uint32            // the index of the CA's certificate among the parent's objects
+	root   *rpki.Certificate // for a root, the anchor's certificate, if there is one
+	depth  uint8
+	// blocked is the problem above that makes all here invalid.
+	blocked *block
+}
+
+// An edge is a CA certificate that leads to a point.
+type edge struct {
+	place
+	ca        *authority
+	anchor    *anchor
+	resources rpki.Resources
+	expires   canonical.Time
+	unchained bool
+
+	point *point // set on admission, as is id
+	id    uint32
+}
+
+// block returns the problem, above n or its own, for which n yields nothing.
+func (n *node) block() *block {
+	if n.place.blocked != nil {
+		return n.place.blocked
+	}
+	return n.lost
+}
+
+// edgeTo returns the edge of one of n's CA certificates.
+func (n *node) edgeTo(id, cert uint32) edge {
+	o := &n.version.objects[cert]
+	e := edge{
+		place:     place{parent: id, cert: cert, depth: n.depth + 1, blocked: n.block()},
+		ca:        o.subject(),
+		anchor:    n.anchor,
+		resources: o.resources().Resolve(n.resources),
+		expires:   min(n.expires, o.validity.last),
+	}
+	if e.blocked == nil && n.status(int(cert)) != valid {
+		e.blocked = &block{*n.problem(int(cert)), n.reason(int(cert))}
+	}
+	return e
+}
+
+// object returns what an origin's object number names: one of the version in
+// use, or beyond those, one of the version that was refused.
+func (n *node) object(i uint32) (*version, *object) {
+	v := n.version
+	if int(i) >= len(v.objects) {
+		v, i = n.refused, i-uint32(len(v.objects))
+	}
+	return v, &v.objects[i]
+}
+
+// expiry returns the end of the chain of one of n's valid objects.
+func (n *node) expiry(i uint32) canonical.Time {
+	return min(n.expires, n.version.objects[i].validity.last)
+}

@@ -1,0 +1,194 @@
+package validate
+
+import (
+	"bytes"
+	"encoding/binary"
+	"iter"
+	"path"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+type objectKind uint8
+
+const (
+	unread   objectKind = iota // listed, but missing or with another hash
+	ignored                    // of a type that yields nothing
+	objectCA                   // also a .cer file that could not be decoded
+	objectCRL
+	objectROA
+	objectASPA
+	objectRouter
+)
+
+var publicKinds = [...]Kind{objectCA: KindCA, objectCRL: KindCRL, objectROA: KindROA, objectASPA: KindASPA, objectRouter: KindRouter}
+
+// kindOf returns the type that a file's name announces (RFC 6481 section 2).
+func kindOf(name string) objectKind {
+	switch path.Ext(name) {
+	case ".cer":
+		return objectCA
+	case ".crl":
+		return objectCRL
+	case ".roa":
+		return objectROA
+	case ".asa":
+		return objectASPA
+	}
+	return ignored
+}
+
+// An object is all that is kept of a file. There are half a million, so
+// whatever varies in length is packed into one string.
+type object struct {
+	hash rpki.Hash
+	// data is the name, the serial number without leading zeros, the packed
+	// resources and the payload. A CRL's serial number is its CRL number.
+	data         string
+	more         *details // nil for a sound object that is not a CA's certificate
+	validity     period
+	resourcesLen uint32
+	nameLen      uint16
+	tolerated    rpki.Leniencies
+	serialLen    uint8
+	kind         objectKind
+	revoked      bool // by the CRL of the version that holds this copy
+}
+
+type details struct {
+	defect  *rpki.Defect
+	subject *authority
+}
+
+// An authority is a CA's key and name, and where it publishes.
+type authority struct {
+	issuer rpki.Issuer
+	at     rpki.Location
+}
+
+func (o *object) pack(name string, serial rpki.Serial, resources rpki.Resources, payload []byte) {
+	digits, packed := bytes.TrimLeft(serial[:], "\x00"), resources.Packed()
+	var b strings.Builder
+	b.Grow(len(name) + len(digits) + len(packed) + len(payload))
+	b.WriteString(name)
+	b.Write(digits)
+	b.WriteString(packed)
+	b.Write(payload)
+	o.data = b.String()
+	o.nameLen, o.serialLen, o.resourcesLen = uint16(len(name)), uint8(len(digits)), uint32(len(packed))
+}
+
+// bareObject returns an object of which only the listing is known.
+func bareObject(f rpki.ManifestFile, kind objectKind) object {
+	o := object{hash: f.Hash, kind: kind}
+	o.pack(f.Name, rpki.Serial{}, rpki.Resources{}, nil)
+	return o
+}
+
+func (o *object) name() string { return o.data[:o.nameLen] }
+
+func (o *object) listing() rpki.ManifestFile { return rpki.ManifestFile{Name: o.name(), Hash: o.hash} }
+
+func (o *object) serial() (s rpki.Serial) {
+	copy(s[len(s)-int(o.serialLen):], o.data[o.nameLen:])
+	return s
+}
+
+func (o *object) afterSerial() string { return o.data[int(o.nameLen)+int(o.serialLen):] }
+
+func (o *object) resources() rpki.Resources {
+	return rpki.UnpackResources(o.afterSerial()[:o.resourcesLen])
+}
+
+func (o *object) payload() string { return o.afterSerial()[o.resourcesLen:] }
+
+func (o *object) defect() *rpki.Defect {
+	if o.more == nil {
+		return nil
+	}
+	return o.more.defect
+}
+
+// subject returns the CA that a sound CA certificate names, or nil.
+func (o *object) subject() *authority {
+	if o.more == nil {
+		return nil
+	}
+	return o.more.subject
+}
+
+// A ROA's payload is its AS number, then the short form of each VRP.
+func appendROA(payload []byte, roa *rpki.ROA) []byte {
+	payload = binary.BigEndian.AppendUint32(payload, roa.ASN)
+	for _, p := range roa.Prefixes {
+		v, err := canonical.NewVRP(p.Prefix, int(p.MaxLength), roa.ASN)
+		if err != nil {
+			// The ROA is rejected for it, but can still be found by its prefix.
+			if v, err = canonical.NewVRP(p.Prefix.Masked(), p.Prefix.Bits(), roa.ASN); err != nil {
+				continue
+			}
+		}
+		payload = v.AppendShort(payload)
+	}
+	return payload
+}
+
+func (o *object) vrps() iter.Seq[canonical.VRP] {
+	return func(yield func(canonical.VRP) bool) {
+		if o.kind != objectROA || o.payload() == "" {
+			return
+		}
+		asn, rest := cutUint32(o.payload())
+		for rest != "" {
+			var v canonical.VRP
+			if v, rest = canonical.CutShort(rest, asn); !yield(v) {
+				return
+			}
+		}
+	}
+}
+
+// An ASPA's payload is the customer, then the providers.
+func appendASPA(payload []byte, aspa *rpki.ASPA) []byte {
+	return appendASNs(binary.BigEndian.AppendUint32(payload, aspa.Customer), aspa.Providers)
+}
+
+func (o *object) aspa(p canonical.Provenance) canonical.ASPA {
+	customer, rest := cutUint32(o.payload())
+	return canonical.ASPA{Customer: customer, Providers: parseASNs(rest), Provenance: p}
+}
+
+// A router certificate's payload is the key identifier, the length of the key, the key, then the AS numbers.
+func appendRouter(payload []byte, c *rpki.Certificate) []byte {
+	payload = binary.BigEndian.AppendUint32(append(payload, c.KeyID[:]...), uint32(len(c.SPKI)))
+	return appendASNs(append(payload, c.SPKI...), c.ASNs())
+}
+
+func (o *object) routerKeys(p canonical.Provenance) (keys []canonical.RouterKey) {
+	key := canonical.RouterKey{Provenance: p}
+	size, rest := cutUint32(o.payload()[copy(key.SKI[:], o.payload()):])
+	key.SPKI = rest[:size]
+	for _, key.ASN = range parseASNs(rest[size:]) {
+		keys = append(keys, key)
+	}
+	return keys
+}
+
+func appendASNs(payload []byte, asns []uint32) []byte {
+	for _, asn := range asns {
+		payload = binary.BigEndian.AppendUint32(payload, asn)
+	}
+	return payload
+}
+
+func parseASNs(s string) []uint32 {
+	asns := make([]uint32, len(s)/4)
+	for i := range asns {
+		asns[i], s = cutUint32(s)
+	}
+	return asns
+}
+
+func cutUint32(s string) (uint32, string) { return binary.BigEndian.Uint32([]byte(s[:4])), s[4:] }

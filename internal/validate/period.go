@@ -1,0 +1,49 @@
+package validate
+
+import (
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// A period is a span of seconds that includes both its ends.
+type period struct{ first, last canonical.Time }
+
+var always = period{0, canonical.Never}
+
+func periodOf(first, last time.Time) period {
+	return period{canonical.TimeOf(first), canonical.TimeOf(last)}
+}
+
+func (p period) contains(t canonical.Time) bool { return p.first <= t && t <= p.last }
+
+func (p period) intersect(q period) period {
+	return period{max(p.first, q.first), min(p.last, q.last)}
+}
+
+// steady returns the span around now in which p neither starts nor ends.
+func (p period) steady(now canonical.Time) period {
+	switch {
+	case now < p.first:
+		return period{0, p.first - 1}
+	case now > p.last:
+		return period{p.last + 1, canonical.Never}
+	}
+	return p
+}
+
+// check says why a certificate with this validity cannot be used at now.
+func (p period) check(now canonical.Time) *rpki.Defect {
+	switch {
+	case now < p.first:
+		return defectf(codeNotYetValid, rulePath, "the certificate is not valid before %s", stamp(p.first))
+	case now > p.last:
+		return defectf(codeExpired, rulePath, "the certificate expired at %s", stamp(p.last))
+	}
+	return nil
+}
+
+func (p period) link(kind Kind, uri string) Link {
+	return Link{Kind: kind, URI: uri, NotBefore: p.first.Time(), NotAfter: p.last.Time()}
+}

@@ -1,0 +1,106 @@
+package validate
+
+import (
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// A Report is the immutable outcome of one update, safe for concurrent use.
+type Report struct {
+	Source canonical.Source
+	Time   time.Time
+
+	Table    *canonical.Table // the valid payloads
+	Rejected *canonical.Table // what rejected ROAs, and ROAs below rejected CAs, would have yielded
+
+	Anchors  []AnchorStatus
+	Problems []Problem // in the order of the tree
+
+	Pending int            // anchors and publication points that a fetcher has yet to try
+	Next    canonical.Time // the next second at which the clock alone may change the outcome
+
+	nodes []*node // by canonical.Origin.CA
+}
+
+// AnchorStatus sums up the tree below one trust anchor.
+type AnchorStatus struct {
+	Name    string
+	Problem *Problem // why the anchor yields nothing at all; nil if it works
+	Counts
+}
+
+// Counts counts what was found below an anchor.
+type Counts struct {
+	CAs, ROAs, ASPAs, RouterCertificates int // valid ones
+	RejectedObjects                      int
+	FailedPoints                         int // publication points whose newest state is unusable
+	Tolerated                            map[rpki.Code]int
+}
+
+// An Effect is what a problem costs.
+type Effect string
+
+// The effects.
+const (
+	ObjectRejected Effect = "object-rejected" // that object, and for a CA all below it
+	PointLost      Effect = "point-lost"      // all of a publication point, and all below it
+	LastGoodUsed   Effect = "last-good-used"  // nothing yet: the last good state serves until it expires
+	Warning        Effect = "warning"         // nothing
+)
+
+// A Problem is something wrong with one object or publication point. It is comparable.
+type Problem struct {
+	rpki.Defect
+	URI    string
+	Anchor string
+	Effect Effect
+}
+
+// Evidence is the object behind a payload, and its chain.
+type Evidence struct {
+	Anchor  string
+	Chain   []Link   // from the anchor's certificate down to the object itself, which is last
+	Problem *Problem // why it yields nothing, be it the object's fault or a CA's above; nil if it is valid
+}
+
+// A Kind is the type of an object.
+type Kind string
+
+// The kinds.
+const (
+	KindAnchor   Kind = "anchor"
+	KindCA       Kind = "ca"
+	KindManifest Kind = "manifest"
+	KindCRL      Kind = "crl"
+	KindROA      Kind = "roa"
+	KindASPA     Kind = "aspa"
+	KindRouter   Kind = "router"
+)
+
+// A Link is one object on a chain. Each certificate is followed by its manifest and CRL.
+type Link struct {
+	Kind                Kind
+	URI                 string
+	NotBefore, NotAfter time.Time
+	Problem             *Problem // what is wrong here, if anything
+}
+
+// EndsFirst returns the link that sets the payload's expiry.
+func (e Evidence) EndsFirst() Link {
+	first := e.Chain[0]
+	for _, l := range e.Chain[1:] {
+		if l.NotAfter.Before(first.NotAfter) {
+			first = l
+		}
+	}
+	return first
+}
+
+// An Expiry is an object whose end will take VRPs with it unless it is renewed.
+type Expiry struct {
+	Link
+	Anchor string
+	VRPs   int // those for which it is what ends first
+}

@@ -1,0 +1,60 @@
+package validate
+
+import "github.com/roa-rtr/roa-rtr/internal/rpki"
+
+// A Source holds publication points. Its methods are called concurrently.
+type Source interface {
+	// Anchor returns the certificates on offer for tal, unchecked. An error
+	// beside certificates is a warning.
+	Anchor(tal *rpki.TAL) ([][]byte, error)
+	// Stamp changes whenever the publication point may have. It is called for
+	// every point at every update, and only a point with a new stamp, or one
+	// that failed, is read again.
+	Stamp(at rpki.Location) uint64
+	// Manifest returns the manifest that is published now.
+	Manifest(at rpki.Location) ([]byte, error)
+	// File returns a listed file, in buf if it fits. The caller checks its hash.
+	File(at rpki.Location, f rpki.ManifestFile, buf []byte) ([]byte, error)
+}
+
+// A Fetcher is a Source that downloads what the validator finds it needs, and
+// keeps each CA's last good state across restarts.
+type Fetcher interface {
+	Source
+	// NeedAnchor and Need ask for an anchor's certificate, or a valid CA's
+	// repository, to be fetched and polled. They report whether it has been tried.
+	NeedAnchor(tal *rpki.TAL) (tried bool)
+	Need(at rpki.Location) (tried bool)
+	// Keep records a CA's last good state, KeptManifest and KeptFile read it,
+	// and Forget drops it.
+	Keep(ca rpki.KeyID, at rpki.Location, manifest []byte, files []rpki.ManifestFile)
+	KeptManifest(ca rpki.KeyID, at rpki.Location) ([]byte, error)
+	KeptFile(ca rpki.KeyID, at rpki.Location, f rpki.ManifestFile, buf []byte) ([]byte, error)
+	Forget(ca rpki.KeyID, at rpki.Location)
+}
+
+// A Folder holds loose objects, without manifests. Read is called concurrently.
+type Folder interface {
+	// Files returns each file's stamp by path, and a number that changes when
+	// that map does. The caller does not change the map.
+	Files() (stamps map[string]uint64, revision uint64)
+	// Read returns a file, in buf if it fits.
+	Read(path string, buf []byte) ([]byte, error)
+}
+
+// A layout is a way to find a CA's objects: by manifests, or by key identifiers.
+type layout interface {
+	// begin is called at the start of each update.
+	begin()
+	// offers returns the certificates on offer for tal, and whether to wait for more.
+	offers(tal *rpki.TAL) (ders [][]byte, pending bool, err error)
+	// locate returns the part of a CA certificate's location that tells its point from others.
+	locate(at rpki.Location) rpki.Location
+	// refresh brings a point up to date. Different points are refreshed concurrently.
+	refresh(p *point, e *edge, w *walk) (pending bool)
+	// strays returns the roots of objects that the walk has not reached, and
+	// the problems of those that belong nowhere.
+	strays(w *walk) ([]edge, []Problem)
+	// forget is told of a point that has left the tree.
+	forget(p *point)
+}

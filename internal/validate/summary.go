@@ -1,0 +1,96 @@
+package validate
+
+import (
+	"slices"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// report turns a finished walk into its outcome.
+func (w *walk) report(now time.Time) *Report {
+	r := &Report{Source: w.source, Time: now, Pending: w.pending, Problems: w.problems, nodes: w.nodes}
+	r.Problems = r.Problems[:min(len(r.Problems), maxProblems)]
+	w.editTables(r)
+	w.sumUp(r)
+	return r
+}
+
+// A tally is an anchor's status while it is being counted.
+type tally struct {
+	AnchorStatus
+	objects int
+	lenient map[rpki.Leniencies]int
+}
+
+// sumUp gathers the nodes' problems, counts and timers, and settles each anchor's charges.
+func (w *walk) sumUp(r *Report) {
+	tallies := make(map[*anchor]*tally)
+	anchors := slices.Clone(w.anchors)
+	tallyOf := func(a *anchor) *tally {
+		if tallies[a] == nil {
+			tallies[a] = &tally{AnchorStatus: AnchorStatus{Name: a.Name, Problem: w.failed[a]}, lenient: map[rpki.Leniencies]int{}}
+			if !slices.Contains(anchors, a) && a.Name != "" {
+				anchors = append(anchors, a)
+			}
+		}
+		return tallies[a]
+	}
+	for _, id := range w.order {
+		n := w.nodes[id]
+		tallyOf(n.anchor).add(n)
+		if n.place.blocked == nil {
+			w.steady = w.steady.intersect(n.steady)
+			r.Problems = append(r.Problems, n.problems[:min(len(n.problems), max(maxProblems-len(r.Problems), 0))]...)
+		}
+	}
+	for _, a := range anchors {
+		r.Anchors = append(r.Anchors, tallyOf(a).status())
+	}
+	for a, t := range tallies {
+		a.objects.Store(int64(t.objects))
+		a.repositories = w.reached[a]
+	}
+	r.Next = min(w.steady.last, canonical.Never-1) + 1
+}
+
+func (t *tally) add(n *node) {
+	if n.version != nil {
+		t.objects += len(n.version.objects)
+	}
+	if n.place.blocked != nil {
+		return
+	}
+	if !n.unchained {
+		t.CAs++
+	}
+	t.ROAs += int(n.roas)
+	t.RejectedObjects += int(n.rejected)
+	if n.failure != nil {
+		t.FailedPoints++
+	}
+	if n.root != nil && n.lost != nil {
+		t.Problem = &n.lost.Problem
+	}
+	for _, i := range n.extras {
+		if n.version.objects[i].kind == objectASPA {
+			t.ASPAs++
+		} else {
+			t.RouterCertificates++
+		}
+	}
+	for _, l := range n.lenient {
+		t.lenient[l]++
+	}
+}
+
+func (t *tally) status() AnchorStatus {
+	t.Tolerated = make(map[rpki.Code]int)
+	for l, n := range t.lenient {
+		for _, code := range l.Codes() {
+			t.Tolerated[code] += n
+		}
+	}
+	return t.AnchorStatus
+}

@@ -1,0 +1,119 @@
+package validate
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+)
+
+// An edit is what must happen to the entries of one node.
+type edit uint8
+
+const (
+	keepEntries edit = iota
+	renewExpiry
+	dropEntries
+)
+
+// editTables derives r's tables from the previous report's.
+func (w *walk) editTables(r *Report) {
+	var valid, rejected canonical.Builder
+	edits := make([]edit, len(w.nodes))
+	most := keepEntries
+	for i, n := range w.nodes {
+		id := uint32(i)
+		switch old := w.last.node(id); {
+		case old == n:
+		case old != nil && n != nil && old.evaluation == n.evaluation:
+			if old.expires != n.expires && n.yields() {
+				edits[id] = renewExpiry
+			}
+		default:
+			if old != nil {
+				edits[id] = dropEntries
+			}
+			if n != nil {
+				w.addEntries(id, &valid, &rejected)
+			}
+		}
+		most = max(most, edits[id])
+	}
+	r.Table, r.Rejected = w.last.Table, w.last.Rejected
+	if most != keepEntries {
+		r.Table = r.Table.Revise(func(_ canonical.VRP, p *canonical.Provenance) bool {
+			if edits[p.Origin.CA] == renewExpiry {
+				p.Expires = w.nodes[p.Origin.CA].expiry(p.Origin.Object)
+			}
+			return edits[p.Origin.CA] != dropEntries
+		})
+		r.Rejected = r.Rejected.Filter(func(e canonical.Entry) bool { return edits[e.Origin.CA] != dropEntries })
+	}
+	r.Table = w.withExtras(canonical.Union(r.Table, valid.Table()), r)
+	r.Rejected = canonical.Union(r.Rejected, rejected.Table())
+}
+
+func (w *walk) provenance(id, object uint32, expires canonical.Time) canonical.Provenance {
+	return canonical.Provenance{
+		Expires: expires, Origin: canonical.Origin{CA: id, Object: object},
+		Anchor: w.nodes[id].anchor.label, Source: w.source,
+	}
+}
+
+// addEntries adds the VRPs of a node's ROAs to one table or the other.
+func (w *walk) addEntries(id uint32, toValid, toRejected *canonical.Builder) {
+	n := w.nodes[id]
+	if n.version == nil {
+		return
+	}
+	add := func(to *canonical.Builder, i int, o *object, expires canonical.Time) {
+		p := w.provenance(id, uint32(i), expires)
+		for v := range o.vrps() {
+			to.Add(canonical.Entry{VRP: v, Provenance: p})
+		}
+	}
+	for i := range n.version.objects {
+		if o := &n.version.objects[i]; n.yields() && n.status(i) == valid {
+			add(toValid, i, o, n.expiry(uint32(i)))
+		} else {
+			add(toRejected, i, o, o.validity.last)
+		}
+	}
+	if n.refused != nil {
+		for i := range n.refused.objects {
+			if o := &n.refused.objects[i]; n.version.verdict(o.listing()) == nil {
+				add(toRejected, len(n.version.objects)+i, o, o.validity.last)
+			}
+		}
+	}
+}
+
+// withExtras returns t with the tree's router keys and ASPAs, which are few.
+func (w *walk) withExtras(t *canonical.Table, r *Report) *canonical.Table {
+	var (
+		keys  []canonical.RouterKey
+		aspas []canonical.ASPA
+	)
+	for _, id := range w.order {
+		n := w.nodes[id]
+		for _, i := range n.extras {
+			if o, p := &n.version.objects[i], w.provenance(id, i, n.expiry(i)); o.kind == objectASPA {
+				aspas = append(aspas, o.aspa(p))
+			} else {
+				keys = append(keys, o.routerKeys(p)...)
+			}
+		}
+	}
+	t = t.WithKeysAndASPAs(keys, aspas)
+	for _, a := range aspas {
+		if _, ok := slices.BinarySearchFunc(t.ASPAs(), a.Customer, func(b canonical.ASPA, customer uint32) int {
+			return cmp.Compare(b.Customer, customer)
+		}); !ok {
+			n := w.nodes[a.Origin.CA]
+			v, o := n.object(a.Origin.Object)
+			defect := defectf(codeTooManyPeers, "draft-ietf-sidrops-aspa-profile-29", "the ASPAs of AS%d together pass the limit of %d providers", a.Customer, canonical.MaxProviders)
+			r.Problems = append(r.Problems, faultAt(v.uri(o), defect).problem(n.anchor, ObjectRejected))
+		}
+	}
+	return t
+}

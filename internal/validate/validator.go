@@ -1,0 +1,179 @@
+// Package validate decides which RPKI objects are valid under which anchors at
+// a given time, and why the rest are not.
+//
+// The work is split by what it depends on, so that its cost follows change:
+//
+//   - An [object] is the verdict on one file's bytes under one issuer's key:
+//     profile, signatures, payload. It is reached once for each hash, and is
+//     all that is kept of the file.
+//   - A [version] is one state of a publication point: a manifest, its CRL and
+//     its objects. A [point] holds the last good version, and the newer one
+//     that failed, if any (RFC 9286 section 6.6).
+//   - An [evaluation] is a version seen with a CA's resources at a time. It
+//     costs no I/O and no signature, and lasts until either changes.
+//   - A [node] places an evaluation in the tree, with the expiry of its chain.
+//
+// Every update walks the whole tree of CAs, breadth first, and reuses each of
+// these whose inputs are the same. There is no list of things to invalidate
+// that could be wrong: a cold run is the same walk with nothing to reuse.
+//
+// Rejected CAs are followed last, and only through data that is at hand, so
+// that a ROA below one can be explained. Nothing found there enters the table.
+package validate
+
+import (
+	"cmp"
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+const (
+	// maxDepth is the most CA certificates below an anchor's on one chain.
+	maxDepth = 32
+	// maxVisits is the most certificates under which one publication point is evaluated.
+	maxVisits = 8
+	// maxPointProblems and maxProblems bound the problems that a report lists
+	// for one point and in all. Its counts are exact even so.
+	maxPointProblems = 1000
+	maxProblems      = 50_000
+	// forgetAfter is how long the verdicts of a point outlive its place in the tree.
+	forgetAfter = time.Hour
+
+	defaultMaxObjects      = 5_000_000
+	defaultMaxRepositories = 1000
+)
+
+// Config says what to trust, and how far.
+type Config struct {
+	Profile rpki.Profile
+	Anchors []Anchor
+	// MaxObjects and MaxRepositories bound the tree below each anchor; zero
+	// means 5,000,000 and 1,000. Growth beyond them is refused, and what is
+	// known already stays.
+	MaxObjects, MaxRepositories int
+}
+
+// A Validator follows one source over time. Only Progress may be called during an update.
+type Validator struct {
+	config  Config
+	source  canonical.Source
+	layout  layout
+	anchors []*anchor
+
+	points  map[authority]*point
+	nodeIDs idPool
+	walks   uint64
+	last    *Report
+
+	signatures, files, found, visited atomic.Int64
+}
+
+// NewMirror returns a validator of a local copy of repositories. A listed file
+// of a type that it does not use may be missing there, as in rpki-client's cache.
+func NewMirror(source Source, c Config) *Validator {
+	v := newValidator(canonical.FromMirror, c)
+	v.layout = &manifestLayout{validator: v, source: source}
+	return v
+}
+
+// NewFetching returns a validator of the repositories that fetcher downloads.
+func NewFetching(fetcher Fetcher, c Config) *Validator {
+	v := newValidator(canonical.FromFetch, c)
+	v.layout = &manifestLayout{validator: v, source: fetcher, fetcher: fetcher}
+	return v
+}
+
+// NewLoose returns a validator of loose objects, which it chains by key identifier.
+func NewLoose(folder Folder, c Config) *Validator {
+	v := newValidator(canonical.FromLoose, c)
+	v.layout = newLooseLayout(v, folder, nil)
+	return v
+}
+
+// NewUnverified returns a validator that checks everything inside each loose
+// ROA, but not who issued it. Its one anchor is named "unverified".
+func NewUnverified(folder Folder, profile rpki.Profile) *Validator {
+	v := newValidator(canonical.FromLoose, Config{Profile: profile})
+	v.layout = newLooseLayout(v, folder, newAnchor(Anchor{Name: "unverified"}))
+	return v
+}
+
+func newValidator(source canonical.Source, c Config) *Validator {
+	c.MaxObjects = cmp.Or(c.MaxObjects, defaultMaxObjects)
+	c.MaxRepositories = cmp.Or(c.MaxRepositories, defaultMaxRepositories)
+	v := &Validator{
+		config: c,
+		source: source,
+		points: make(map[authority]*point),
+		last:   &Report{Source: source, Table: &canonical.Table{}, Rejected: &canonical.Table{}},
+	}
+	for _, a := range c.Anchors {
+		v.anchors = append(v.anchors, newAnchor(a))
+	}
+	return v
+}
+
+// Update returns what is valid at now. The report's table is the previous one,
+// the same pointer, if nothing changed. The only error is that of ctx.
+func (v *Validator) Update(ctx context.Context, now time.Time) (*Report, error) {
+	v.layout.begin()
+	w := v.newWalk(ctx, canonical.TimeOf(now))
+	w.run()
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	v.last = w.report(now)
+	v.forgetUnreached(w)
+	return v.last, nil
+}
+
+func (v *Validator) forgetUnreached(w *walk) {
+	for key, p := range v.points {
+		switch {
+		case p.walk == w.number:
+			p.leftAt = 0
+		case p.leftAt == 0:
+			p.leftAt = w.now
+		case w.now.Time().Sub(p.leftAt.Time()) > forgetAfter:
+			v.layout.forget(p)
+			v.nodeIDs.release(p.ids)
+			delete(v.points, key)
+		}
+	}
+}
+
+// Progress counts a validator's work.
+type Progress struct {
+	Found, Visited    int // CAs, in the current or last update
+	Files, Signatures int // read and checked, in all updates
+}
+
+// Progress returns the work done so far.
+func (v *Validator) Progress() Progress {
+	return Progress{
+		Found: int(v.found.Load()), Visited: int(v.visited.Load()),
+		Files: int(v.files.Load()), Signatures: int(v.signatures.Load()),
+	}
+}
+
+// An idPool hands out the numbers by which table entries name their node.
+type idPool struct {
+	size uint32
+	free []uint32
+}
+
+func (p *idPool) take() uint32 {
+	if n := len(p.free); n > 0 {
+		id := p.free[n-1]
+		p.free = p.free[:n-1]
+		return id
+	}
+	p.size++
+	return p.size - 1
+}
+
+func (p *idPool) release(ids []uint32) { p.free = append(p.free, ids...) }

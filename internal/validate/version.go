@@ -1,0 +1,202 @@
+package validate
+
+import (
+	"crypto/sha256"
+	"slices"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// A point is what is known of one CA's publication point. One goroutine at a time uses it.
+type point struct {
+	ca *authority
+
+	good    *version // the last that was accepted, which may be stale by now
+	attempt *version // a newer one that was not
+	failure *fault   // why the newest state cannot be used; nil if good is that state, and current
+
+	stamp  uint64 // of the source, when it was last read
+	steady period // in which the clock alone changes none of the above
+	opened bool   // it has been read at least once
+
+	ids    []uint32 // of its nodes, one for each visit in a walk
+	walk   uint64   // the last walk to reach it
+	round  int      // the round of that walk in which it was last visited
+	visits []rpki.Resources
+	leftAt canonical.Time // when it was first not reached; zero if it is in the tree
+}
+
+// fail records why the newest state is unusable. An unchanged reason keeps its
+// address, by which evaluations know that they still hold.
+func (p *point) fail(f *fault) {
+	if f == nil || p.failure == nil || *f != *p.failure {
+		p.failure = f
+	}
+}
+
+// A version is one state of a publication point. It is immutable once built.
+type version struct {
+	at       *rpki.Location
+	manifest manifestFacts // zero for loose files
+	objects  []object      // sorted by name
+	crl      int           // the index of the CRL that decides; -1 if there is none
+	// flaw is why no clock can make the version usable.
+	flaw *fault
+	// warnings cost nothing.
+	warnings []*fault
+}
+
+type manifestFacts struct {
+	hash       rpki.Hash
+	number     rpki.Serial
+	serial     rpki.Serial    // of its certificate
+	thisUpdate canonical.Time // by which manifests are ordered
+	validity   period         // in which both it and its certificate are current
+	tolerated  rpki.Leniencies
+	authentic  bool // its own checks and signatures passed
+}
+
+func (v *version) uri(o *object) string { return v.at.Repository + o.name() }
+
+func (v *version) hasManifest() bool { return v.manifest.authentic }
+
+// validity is the time in which both the manifest and the CRL are current.
+func (v *version) validity() period {
+	p := always
+	if v.hasManifest() {
+		p = v.manifest.validity
+	}
+	if v.crl >= 0 {
+		p = p.intersect(v.objects[v.crl].validity)
+	}
+	return p
+}
+
+// check says why v cannot be used at now. A stale manifest comes first, as it explains most else.
+func (v *version) check(now canonical.Time) *fault {
+	if m := v.manifest.validity; v.hasManifest() && now < m.first {
+		return faultAt(v.at.Manifest, defectf(codeManifestEarly, ruleTimely, "the manifest is not valid before %s", stamp(m.first)))
+	} else if v.hasManifest() && now > m.last {
+		return faultAt(v.at.Manifest, defectf(codeManifestStale, ruleTimely, "the manifest has been stale since %s", stamp(m.last)))
+	}
+	if v.flaw != nil || v.crl < 0 {
+		return v.flaw
+	}
+	if crl := &v.objects[v.crl]; now < crl.validity.first {
+		return faultAt(v.uri(crl), defectf(codeCRLEarly, rulePath, "the CRL is not valid before %s", stamp(crl.validity.first)))
+	} else if now > crl.validity.last {
+		return faultAt(v.uri(crl), defectf(codeCRLStale, rulePath, "the CRL has been stale since %s", stamp(crl.validity.last)))
+	}
+	return nil
+}
+
+// find returns the index of the object of that name. A nil version has none.
+func (v *version) find(name string) (int, bool) {
+	if v == nil {
+		return 0, false
+	}
+	return slices.BinarySearchFunc(v.objects, name, func(o object, name string) int { return strings.Compare(o.name(), name) })
+}
+
+// verdict returns the object with that name and hash, if v has judged it.
+func (v *version) verdict(f rpki.ManifestFile) *object {
+	if i, ok := v.find(f.Name); ok && v.objects[i].hash == f.Hash && v.objects[i].kind != unread {
+		return &v.objects[i]
+	}
+	return nil
+}
+
+// A reader returns the bytes of a listed file, in buf if they fit.
+type reader func(f rpki.ManifestFile, buf []byte) ([]byte, error)
+
+// A builder fills a version with objects, judging only those that it does not know.
+type builder struct {
+	*version
+	judge  judge
+	read   reader
+	kindOf func(name string) objectKind
+	known  []*version // whose verdicts hold here too
+	walk   *walk
+}
+
+// open returns a listed file's bytes, if they have the listed hash.
+func (b *builder) open(f rpki.ManifestFile, buf []byte) ([]byte, *rpki.Defect) {
+	b.judge.validator.files.Add(1)
+	der, err := b.read(f, buf)
+	if err != nil {
+		return nil, defectf(codeFileMissing, ruleFiles, "a listed file cannot be read: %v", err)
+	}
+	if hash := rpki.Hash(sha256.Sum256(der)); hash != f.Hash {
+		return nil, defectf(codeHashMismatch, "RFC 9286 section 6.5", "the file's hash is %x, but %x is listed", hash[:], f.Hash[:])
+	}
+	return der, nil
+}
+
+// fill sets the objects. One that cannot be read is of kind unread, with the reason as its defect.
+func (b *builder) fill(files []rpki.ManifestFile) {
+	b.objects = make([]object, len(files))
+	var unknown []int
+	for i, f := range files {
+		if o := b.recall(f); o != nil {
+			b.objects[i] = *o
+		} else {
+			unknown = append(unknown, i)
+		}
+	}
+	inParallel(len(unknown), filesWorthSharing, func(n int) {
+		withBuffer(func(buf []byte) { b.objects[unknown[n]] = b.examine(files[unknown[n]], buf) })
+	})
+}
+
+func (b *builder) recall(f rpki.ManifestFile) *object {
+	for _, v := range b.known {
+		if o := v.verdict(f); o != nil {
+			return o
+		}
+	}
+	return nil
+}
+
+func (b *builder) examine(f rpki.ManifestFile, buf []byte) object {
+	var der []byte
+	defect := asDefect(b.walk.ctx.Err())
+	if defect == nil {
+		der, defect = b.open(f, buf)
+	}
+	if defect != nil {
+		o := bareObject(f, unread)
+		o.more = &details{defect: defect}
+		return o
+	}
+	return b.judge.judge(f, b.kindOf(f.Name), der)
+}
+
+// applyCRL marks the objects that the deciding CRL revokes, and reports whether
+// it revokes the manifest. The list is read again rather than kept: it is
+// needed only here, and may be long.
+func (b *builder) applyCRL() (manifestRevoked bool, failure *fault) {
+	o := &b.objects[b.crl]
+	defect := o.defect()
+	if defect == nil {
+		withBuffer(func(buf []byte) {
+			var der []byte
+			if der, defect = b.open(o.listing(), buf); defect != nil {
+				return
+			}
+			crl, err := rpki.ParseCRL(der, b.judge.profile())
+			if defect = asDefect(err); defect != nil {
+				return
+			}
+			for i := range b.objects {
+				b.objects[i].revoked = b.objects[i].kind != objectCRL && crl.Revokes(b.objects[i].serial())
+			}
+			manifestRevoked = b.hasManifest() && crl.Revokes(b.manifest.serial)
+		})
+	}
+	if defect != nil {
+		return false, faultAt(b.uri(o), defect)
+	}
+	return manifestRevoked, nil
+}

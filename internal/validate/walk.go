@@ -1,0 +1,200 @@
+package validate
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// A walk is one pass over the tree. It goes in rounds: the edges of a round
+// are admitted one by one, which makes the outcome independent of scheduling,
+// and are then visited in parallel, no two at the same point.
+type walk struct {
+	*Validator
+	ctx    context.Context
+	now    canonical.Time
+	number uint64
+	round  int
+
+	nodes    []*node  // by id
+	order    []uint32 // the ids in use, breadth first
+	blocked  []edge   // to follow once all valid ones are done
+	problems []Problem
+	failed   map[*anchor]*Problem // anchors without a usable certificate
+	reached  map[*anchor]map[string]bool
+	claims   map[*point]claims
+	pending  int
+	steady   period
+}
+
+func (v *Validator) newWalk(ctx context.Context, now canonical.Time) *walk {
+	v.walks++
+	v.found.Store(0)
+	v.visited.Store(0)
+	return &walk{
+		Validator: v, ctx: ctx, now: now, number: v.walks, steady: always,
+		nodes:   make([]*node, v.nodeIDs.size),
+		order:   make([]uint32, 0, v.nodeIDs.size),
+		failed:  make(map[*anchor]*Problem),
+		reached: make(map[*anchor]map[string]bool),
+		claims:  make(map[*point]claims),
+	}
+}
+
+func (w *walk) run() {
+	var roots []edge
+	for _, a := range w.anchors {
+		w.reached[a] = make(map[string]bool)
+		if e, ok := w.rootOf(a); ok && e.blocked != nil {
+			w.blocked = append(w.blocked, e)
+		} else if ok {
+			roots = append(roots, e)
+		}
+	}
+	w.descend(roots)
+	for len(w.blocked) > 0 {
+		edges := w.blocked
+		w.blocked = nil
+		w.descend(edges)
+	}
+	strays, problems := w.layout.strays(w)
+	w.problems = append(w.problems, problems...)
+	w.descend(strays)
+}
+
+// rootOf returns the edge of an anchor's certificate, if it has one.
+func (w *walk) rootOf(a *anchor) (edge, bool) {
+	var defect *rpki.Defect
+	if a.tal != nil {
+		ders, pending, err := w.layout.offers(a.tal)
+		var steady period
+		steady, defect = a.choose(w.Validator, ders, w.now)
+		w.steady = w.steady.intersect(steady)
+		if pending && a.cert == nil {
+			w.pending++
+			return edge{}, false
+		}
+		if defect == nil && err != nil {
+			defect = defectf(codeAnchorMissing, ruleAnchor, "the anchor's certificate cannot be read: %v", err)
+		}
+	}
+	if a.cert == nil {
+		w.failAnchor(a, cmp.Or(defect, defectf(codeAnchorMissing, ruleAnchor, "no certificate has the TAL's key")))
+		return edge{}, false
+	}
+	validity := validityOf(a.cert)
+	w.steady = w.steady.intersect(validity.steady(w.now))
+	e := edge{
+		place:  place{parent: noParent, root: a.cert},
+		ca:     &authority{a.cert.AsIssuer(), w.layout.locate(a.cert.Location)},
+		anchor: a, resources: a.cert.Resources, expires: validity.last,
+	}
+	if untimely := validity.check(w.now); untimely != nil {
+		e.blocked = &block{*w.failAnchor(a, untimely), canonical.ReasonCAExpired}
+	} else if defect != nil {
+		w.problems = append(w.problems, faultAt(a.uri, defect).problem(a, LastGoodUsed))
+	}
+	return e, true
+}
+
+func (w *walk) failAnchor(a *anchor, defect *rpki.Defect) *Problem {
+	p := faultAt(a.uri, defect).problem(a, PointLost)
+	w.problems, w.failed[a] = append(w.problems, p), &p
+	return &p
+}
+
+// descend visits the edges and all that is valid below them.
+func (w *walk) descend(edges []edge) {
+	w.found.Add(int64(len(edges)))
+	for len(edges) > 0 && w.ctx.Err() == nil {
+		w.round++
+		var later []edge
+		admitted := edges[:0]
+		for _, e := range edges {
+			switch w.admit(&e) {
+			case visitNow:
+				admitted = append(admitted, e)
+			case visitLater:
+				later = append(later, e)
+			default:
+				w.visited.Add(1)
+			}
+		}
+		pending := make([]bool, len(admitted))
+		inParallel(len(admitted), 2, func(i int) {
+			if w.ctx.Err() == nil {
+				pending[i] = w.visit(&admitted[i])
+			}
+		})
+		if w.ctx.Err() != nil {
+			return
+		}
+		edges = w.expand(admitted, pending, later)
+	}
+}
+
+// expand records a round's nodes, and appends their valid children to next.
+func (w *walk) expand(visited []edge, pending []bool, next []edge) []edge {
+	children := 0
+	for i := range visited {
+		children += len(w.nodes[visited[i].id].children)
+	}
+	next = slices.Grow(next, children)
+	for i := range visited {
+		id := visited[i].id
+		n := w.nodes[id]
+		w.order = append(w.order, id)
+		if pending[i] {
+			w.pending++
+		}
+		for _, cert := range n.children {
+			if e := n.edgeTo(id, cert); e.blocked != nil {
+				w.blocked = append(w.blocked, e)
+			} else {
+				next = append(next, e)
+			}
+		}
+	}
+	return next
+}
+
+// visit makes an edge's node, reusing what it can of the previous walk's.
+func (w *walk) visit(e *edge) (pending bool) {
+	p := e.point
+	pending = w.layout.refresh(p, e, w)
+	s := setting{
+		anchor: e.anchor, version: cmp.Or(p.good, p.attempt), failure: p.failure,
+		resources: e.resources, unchained: e.unchained, blocked: e.blocked != nil,
+	}
+	if pending && s.version == nil {
+		s.failure = nil // it is too early to complain
+	}
+	old := w.last.node(e.id)
+	n := node{place: e.place, expires: e.expires}
+	if old != nil && old.setting == s && old.steady.contains(w.now) && (old.refused == nil || old.refused.manifest == p.attemptFacts()) {
+		n.evaluation = old.evaluation
+	} else {
+		n.evaluation = evaluate(s, p, w.now)
+	}
+	if s.version != nil {
+		n.expires = min(n.expires, s.version.validity().last)
+	}
+	if old != nil && *old == n {
+		w.nodes[e.id] = old
+	} else {
+		w.nodes[e.id] = new(n)
+	}
+	w.found.Add(int64(len(n.children)))
+	w.visited.Add(1)
+	return pending
+}
+
+func (p *point) attemptFacts() manifestFacts {
+	if p.attempt == nil {
+		return manifestFacts{}
+	}
+	return p.attempt.manifest
+}
