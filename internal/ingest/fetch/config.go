@@ -1,0 +1,92 @@
+package fetch
+
+import (
+	"cmp"
+	"crypto/x509"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+const (
+	// minRefresh is the shortest time between two polls of a public server (RFC 8182 section 3.4.4).
+	minRefresh = time.Minute
+	// maxBackoff is the longest wait after failures, unless the interval itself is longer.
+	maxBackoff = 15 * time.Minute
+	// fallbackAfter is how old an RRDP copy is before rsync stands in for it.
+	fallbackAfter = time.Hour
+	// maxFallbackModules is how many rsync modules may stand in for one RRDP repository.
+	maxFallbackModules = 32
+	// maxFiles is how many files and folders one rsync run may change.
+	maxFiles = 2_000_000
+	// honestRate, in bytes a second, keeps the first table waiting past Limits.FirstWait.
+	honestRate = 100_000
+)
+
+// Config sets up a Fetcher. Only Dir is required.
+type Config struct {
+	Dir               string
+	Refresh           time.Duration // between polls over HTTPS; default one minute
+	RsyncRefresh      time.Duration // between runs of rsync; default ten minutes
+	AllowPrivateHosts bool
+	RootCAs           *x509.CertPool // nil: the system's
+	UserAgent         string
+	Profile           rpki.Profile // for trust anchor certificates
+	DisableRsync      bool
+	Limits            Limits
+
+	// Dial replaces the network, for rsync too. It is handed names, unless
+	// Lookup is set as well, and the proxy settings are then ignored.
+	Dial   egress.DialFunc
+	Lookup egress.LookupFunc
+	Now    func() time.Time // dates certificates and attempts; timers use the real clock
+	Log    *slog.Logger
+}
+
+// Limits bounds what a repository may cost. A zero field takes its default.
+type Limits struct {
+	Connect      time.Duration // to resolve and connect, and again for TLS
+	Stall        time.Duration // for an answer, and then for each 32 KiB
+	Attempt      time.Duration // for one repository's whole update
+	DownloadSize int64         // of one file after decompression, or of one rsync run
+	Slow         time.Duration // after which an attempt belongs in the slow lane
+	FirstWait    time.Duration // that Settled gives a first attempt slower than honestRate
+	MaxFirstWait time.Duration // that Settled gives the first attempts all together
+}
+
+func (c Config) withDefaults() (Config, error) {
+	c.Refresh = cmp.Or(c.Refresh, minRefresh)
+	c.RsyncRefresh = cmp.Or(c.RsyncRefresh, 10*time.Minute)
+	c.UserAgent = cmp.Or(c.UserAgent, "roa-rtr")
+	c.Log = cmp.Or(c.Log, slog.New(slog.DiscardHandler))
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	c.Limits = Limits{
+		Connect:      cmp.Or(c.Limits.Connect, 15*time.Second),
+		Stall:        cmp.Or(c.Limits.Stall, 30*time.Second),
+		Attempt:      cmp.Or(c.Limits.Attempt, time.Hour),
+		DownloadSize: cmp.Or(c.Limits.DownloadSize, 2<<30),
+		Slow:         cmp.Or(c.Limits.Slow, 5*time.Second),
+		FirstWait:    cmp.Or(c.Limits.FirstWait, time.Minute),
+		MaxFirstWait: cmp.Or(c.Limits.MaxFirstWait, 30*time.Minute),
+	}
+	switch {
+	case c.Refresh < 0 || c.RsyncRefresh < 0:
+		return c, fmt.Errorf("--refresh %v and --rsync-refresh %v must not be negative", c.Refresh, c.RsyncRefresh)
+	case c.Refresh < minRefresh && !c.AllowPrivateHosts:
+		return c, fmt.Errorf("--refresh %v: RFC 8182 section 3.4.4 allows one poll a minute; polling faster needs --allow-private-hosts", c.Refresh)
+	}
+	return c, nil
+}
+
+func (c Config) dialer() *egress.Dialer {
+	d := &egress.Dialer{AllowPrivate: c.AllowPrivateHosts, Timeout: c.Limits.Connect, Dial: c.Dial, Lookup: c.Lookup, RootCAs: c.RootCAs}
+	if c.Dial == nil {
+		d.Proxy = egress.ProxyFromEnvironment()
+	}
+	return d
+}

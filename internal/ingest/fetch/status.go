@@ -1,0 +1,103 @@
+package fetch
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// Transport is how a repository is fetched.
+type Transport string
+
+// The transports.
+const (
+	RRDP  Transport = "rrdp"
+	Rsync Transport = "rsync"
+)
+
+// Repository is the status of an RRDP repository or rsync module.
+type Repository struct {
+	URI         string
+	Transport   Transport
+	Session     string // of RRDP, as is Serial
+	Serial      uint64
+	LastAttempt time.Time
+	LastSuccess time.Time
+	LastError   string        // empty after a success
+	Duration    time.Duration // of the last attempt that ended
+	Fetching    bool
+}
+
+// Status lists what is being polled, by URI. That includes a module for as long
+// as it stands in for a failing RRDP repository.
+func (f *Fetcher) Status() []Repository {
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	var list []Repository
+	for _, s := range f.sources {
+		if !s.wanted() {
+			continue
+		}
+		r := Repository{
+			URI: s.uri, Transport: s.transport, Session: s.session, Serial: s.serial,
+			LastAttempt: s.lastAttempt, LastSuccess: s.lastSuccess, Duration: s.duration, Fetching: s.running != nil,
+		}
+		if s.lastError != nil {
+			r.LastError = s.lastError.Error()
+		}
+		list = append(list, r)
+	}
+	slices.SortFunc(list, func(a, b Repository) int { return strings.Compare(a.URI, b.URI) })
+	return list
+}
+
+// Progress counts the anchors and repositories that are needed, and those of
+// them that Settled does not wait for.
+func (f *Fetcher) Progress() (done, total int) {
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	for j := range f.jobs {
+		if j.wanted() {
+			total++
+			if !j.awaited {
+				done++
+			}
+		}
+	}
+	return done, total
+}
+
+// Settled reports whether everything that is needed has been tried in this
+// process, and again if it was found damaged, or has used up its time. Changed
+// fires as it becomes true. A table is whole if Settled is true after the
+// validation that made it and Changed has not fired since that began.
+func (f *Fetcher) Settled() bool {
+	done, total := f.Progress()
+	return done == total
+}
+
+// LastSuccess returns when any repository last answered, in this process or an
+// earlier one, even if only to say that nothing had changed.
+func (f *Fetcher) LastSuccess() (last time.Time) {
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	for _, s := range f.sources {
+		if s.lastSuccess.After(last) {
+			last = s.lastSuccess
+		}
+	}
+	return last
+}
+
+// LastProgress returns when bytes last arrived or an attempt ended, or zero.
+func (f *Fetcher) LastProgress() time.Time {
+	if nanos := f.lastProgress.Load(); nanos != 0 {
+		return time.Unix(0, nanos)
+	}
+	return time.Time{}
+}
+
+func (f *Fetcher) noteProgress() { f.lastProgress.Store(f.cfg.Now().UnixNano()) }
+
+// StoreError returns a failure to write to the disk that has not been made good, or nil.
+func (f *Fetcher) StoreError() error { return f.store.Err() }

@@ -1,0 +1,134 @@
+package fetch
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"os"
+	"time"
+)
+
+// Disuse is counted in sweeps during which the validator asked for something
+// else. A clock would not do: in an outage nothing changes, the validator does
+// not run, and everything would seem unneeded.
+const (
+	sweepInterval = 10 * time.Minute
+	sweepsToRest  = 6   // an hour: polling stops
+	sweepsToDrop  = 144 // a day: the data goes
+
+	// abandonedAfter is the age at which unneeded data goes when a process ends,
+	// for those that never live as long as a sweep.
+	abandonedAfter = 7 * 24 * time.Hour
+)
+
+func (f *Fetcher) sweepLoop(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(sweepInterval):
+		}
+		if err := f.sweep(ctx); err != nil && ctx.Err() == nil {
+			f.cfg.Log.Warn("the store could not be cleaned", "error", err)
+		}
+	}
+}
+
+func (f *Fetcher) sweep(ctx context.Context) error {
+	f.countDisuse()
+	return f.drop(ctx, func(j *job) bool { return j.idleSweeps >= sweepsToDrop })
+}
+
+func (f *Fetcher) countDisuse() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if !f.validatorRan() {
+		return
+	}
+	for j := range f.jobs {
+		if j.idleSweeps++; j.seen.Swap(false) {
+			j.idleSweeps = 0
+		}
+		j.needed = j.needed && j.idleSweeps < sweepsToRest
+	}
+	for _, s := range f.sources {
+		if !s.needed {
+			s.setFallback(false)
+			clear(s.modules)
+		}
+	}
+	maps.DeleteFunc(f.anchors, func(_ string, a *anchor) bool {
+		if a.needed || a.running != nil {
+			return false
+		}
+		delete(f.jobs, &a.job)
+		return true
+	})
+}
+
+func (f *Fetcher) validatorRan() bool {
+	for j := range f.jobs {
+		if j.needed && j.seen.Load() {
+			return true
+		}
+	}
+	return false
+}
+
+// dropAbandoned cleans up after a process that saw the whole tree but ended
+// before its first sweep, as a scheduled `validate` does.
+func (f *Fetcher) dropAbandoned() error {
+	if done, total := f.Progress(); total == 0 || done < total || time.Since(f.opened) >= sweepInterval {
+		return nil
+	}
+	cutoff := f.LastSuccess().Add(-abandonedAfter)
+	return f.drop(context.Background(), func(j *job) bool { return !j.seen.Load() && j.lastSuccess.Before(cutoff) })
+}
+
+// drop removes the sources that are not wanted and are disused, and has the
+// store give the space back.
+func (f *Fetcher) drop(ctx context.Context, disused func(*job) bool) error {
+	var errs []error
+	for _, s := range f.claim(disused) {
+		errs = append(errs, s.repo.Drop(), os.RemoveAll(f.mirror(s.uri)))
+		f.release(s)
+	}
+	return errors.Join(append(errs, f.store.Clean(ctx))...)
+}
+
+// claim empties the disused sources, and takes them from the scheduler.
+func (f *Fetcher) claim(disused func(*job) bool) (claimed []*source) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, s := range f.sources {
+		if !s.wanted() && s.running == nil && disused(&s.job) {
+			s.hasData, s.confirmed, s.tried, s.idleSweeps = false, false, false, 0
+			s.touchAll()
+			delete(f.jobs, &s.job)
+			claimed = append(claimed, s)
+		}
+	}
+	return claimed
+}
+
+// release forgets a claimed source, unless it has a use by now.
+func (f *Fetcher) release(s *source) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if s.wanted() || f.heldInReserve(s) {
+		f.jobs[&s.job] = struct{}{}
+		signal(f.wake)
+	} else {
+		delete(f.sources, s.uri)
+	}
+}
+
+// heldInReserve reports whether some RRDP repository would fall back to module.
+func (f *Fetcher) heldInReserve(module *source) bool {
+	for _, s := range f.sources {
+		if s.modules[module.uri] != nil {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,179 @@
+// Package rrdp keeps the stored copy of a repository in step with its server,
+// by the RPKI Repository Delta Protocol (RFC 8182, 9674 and 9697).
+//
+// Snapshots and deltas stream from the network, through a small XML scanner,
+// into one store transaction each. The transaction commits only when the file
+// has ended and its hash has matched, so a serial applies wholly or not at
+// all, and memory is bounded by the largest object and not by the file.
+//
+// A repository is often shared by many CAs. An object that no manifest could
+// list, for its URI or its size, is therefore left out with a warning; any
+// other fault rejects the file.
+package rrdp
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"maps"
+	"net/url"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/store"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// Sync is one attempt to update one repository.
+type Sync struct {
+	Client     *egress.Client
+	Meter      egress.Meter      // for each snapshot or delta
+	Repository *store.Repository // named by its notification URI
+	Now        func() time.Time
+	Log        *slog.Logger
+	Changed    func(dirs []string) // called after each commit
+}
+
+// Run brings the repository to the server's current serial. On an error the
+// repository is at the last serial that applied whole.
+func (s Sync) Run(ctx context.Context) error {
+	have := s.Repository.State()
+	n, validators, err := s.poll(ctx, have)
+	if errors.Is(err, egress.ErrNotModified) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	current := s.stateOf(n, validators)
+	if n.session != have.Session {
+		if have.Session != "" {
+			s.Log.Info("the RRDP session changed; loading the snapshot", "session", n.session)
+		}
+		return s.load(ctx, snapshotFile, n.snapshot, current)
+	}
+	if n.serial < have.Serial {
+		return fmt.Errorf("RFC 8182 section 3.4.3: the notification's serial %d is behind the stored serial %d, which stays", n.serial, have.Serial)
+	}
+	if serial, ok := rewritten(have, n); ok {
+		s.Log.Warn("a delta's hash has changed (RFC 9697 section 3); loading the snapshot", "serial", serial)
+		return s.load(ctx, snapshotFile, n.snapshot, current)
+	}
+	if n.serial == have.Serial {
+		return s.confirm(current)
+	}
+	chain, ok := n.since(have.Serial)
+	if !ok {
+		s.Log.Info("no run of deltas within the limit leads on from the stored serial; loading the snapshot",
+			"stored", have.Serial, "serial", n.serial, "limit", maxDeltas)
+		return s.load(ctx, snapshotFile, n.snapshot, current)
+	}
+	return s.follow(ctx, chain, n.snapshot, current)
+}
+
+func (s Sync) poll(ctx context.Context, have store.State) (*notification, egress.Validators, error) {
+	since := egress.Validators{ETag: have.ETag, LastModified: have.LastModified}
+	origin, err := url.Parse(s.Repository.Name())
+	if err != nil {
+		return nil, since, err
+	}
+	meter := s.Meter
+	meter.MaxBytes = min(meter.MaxBytes, maxNotificationSize)
+	var n *notification
+	next, err := s.Client.Get(ctx, s.Repository.Name(), since, meter, func(body io.Reader) (err error) {
+		n, err = parseNotification(body, origin)
+		return err
+	})
+	return n, next, err
+}
+
+// stateOf is what the store is to remember once it has caught up with n.
+func (s Sync) stateOf(n *notification, v egress.Validators) store.State {
+	now := s.Now()
+	state := store.State{
+		Session: n.session, Serial: n.serial, Deltas: make(map[uint64]rpki.Hash, len(n.deltas)),
+		ETag: v.ETag, LastModified: v.LastModified, LastAttempt: now, LastSuccess: now,
+	}
+	for _, d := range n.deltas {
+		state.Deltas[d.serial] = d.hash
+	}
+	return state
+}
+
+// rewritten finds a delta that was applied under another hash than n lists.
+func rewritten(have store.State, n *notification) (uint64, bool) {
+	for _, d := range n.deltas {
+		if hash, ok := have.Deltas[d.serial]; ok && hash != d.hash && d.serial <= have.Serial {
+			return d.serial, true
+		}
+	}
+	return 0, false
+}
+
+// confirm notes a new notification for the stored serial.
+func (s Sync) confirm(current store.State) error {
+	have := s.Repository.State()
+	same := have.ETag == current.ETag && have.LastModified == current.LastModified && maps.Equal(have.Deltas, current.Deltas)
+	if same || have.Session == "" { // the store forgets the session when it finds damage
+		return nil
+	}
+	return s.Repository.SetState(current)
+}
+
+// follow applies a chain of deltas, or the snapshot if one is rejected.
+func (s Sync) follow(ctx context.Context, chain []link, snapshot link, current store.State) error {
+	for _, delta := range chain {
+		state := current
+		if delta.serial != current.Serial {
+			// If a later delta fails, the next poll must not be answered with 304.
+			state.Serial, state.ETag, state.LastModified = delta.serial, "", ""
+			state.LastSuccess = s.Repository.State().LastSuccess
+		}
+		err := s.load(ctx, deltaFile, delta, state)
+		if err == nil {
+			continue
+		}
+		if _, local := errors.AsType[diskError](err); local || ctx.Err() != nil || errors.Is(err, egress.ErrCrossOrigin) {
+			return err
+		}
+		s.Log.Warn("a delta was rejected; loading the snapshot", "error", err)
+		if snapshotErr := s.load(ctx, snapshotFile, snapshot, current); snapshotErr != nil {
+			return fmt.Errorf("%w; then %w", err, snapshotErr)
+		}
+		break
+	}
+	return nil
+}
+
+// load applies one snapshot or delta, which leads to state.
+func (s Sync) load(ctx context.Context, kind fileKind, file link, state store.State) error {
+	w, err := begin(s.Repository, kind)
+	if err != nil {
+		return err
+	}
+	defer w.txn.Abort()
+	_, err = s.Client.Get(ctx, file.uri, egress.Validators{}, s.Meter, func(body io.Reader) error {
+		hash := sha256.New()
+		if err := parseChanges(io.TeeReader(body, hash), kind, version{state.Session, state.Serial}, w.apply); err != nil {
+			return err
+		}
+		if got := hash.Sum(nil); rpki.Hash(got) != file.hash {
+			return fmt.Errorf("RFC 8182 section 3.5.1.3: its hash is %x, but the notification says %x", got, file.hash[:])
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	dirs, err := w.txn.Commit(state)
+	if err != nil {
+		return fmt.Errorf("%s: %w", file.uri, blame(err))
+	}
+	if w.skipped > 0 {
+		s.Log.Warn("unusable objects were left out", "file", file.uri, "count", w.skipped, "first", w.firstSkipped)
+	}
+	s.Changed(dirs)
+	return nil
+}

@@ -1,0 +1,62 @@
+package rsync
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+const (
+	// transcriptFormat makes rsync print "recv NAME" or "del. NAME" for each change.
+	transcriptFormat = "%o %n"
+	// maxNames is how many changed names are kept; past it the whole mirror is read.
+	maxNames = 20_000
+	// maxExcerpt is how much of rsync's complaints goes into an error, in bytes.
+	maxExcerpt = 400
+)
+
+// transcript collects the names that rsync reports. A server can write to
+// rsync's output too, so a name says only where to look.
+type transcript struct {
+	maxLines int
+	abort    func(error)
+
+	lines int
+	line  []byte
+	names map[string]struct{}
+}
+
+func (t *transcript) Write(p []byte) (int, error) {
+	for piece := range bytes.Lines(p) {
+		if len(t.line) <= 2*rpki.MaxURILength {
+			t.line = append(t.line, piece...)
+		}
+		if piece[len(piece)-1] != '\n' {
+			break
+		}
+		if t.lines++; t.lines > t.maxLines {
+			t.abort(fmt.Errorf("the number of files %w of %d", egress.ErrLimit, t.maxLines))
+		}
+		if _, name, ok := strings.Cut(string(t.line), " "); ok && t.complete() && len(name) <= rpki.MaxURILength {
+			t.names[strings.TrimRight(name, "/\n")] = struct{}{}
+		}
+		t.line = t.line[:0]
+	}
+	return len(p), nil
+}
+
+// complete reports whether names holds every change.
+func (t *transcript) complete() bool { return t.lines <= maxNames }
+
+// excerpt keeps the start of what is written to it.
+type excerpt struct{ text []byte }
+
+func (e *excerpt) Write(p []byte) (int, error) {
+	e.text = append(e.text, p[:min(len(p), maxExcerpt-len(e.text))]...)
+	return len(p), nil
+}
+
+func (e *excerpt) String() string { return strings.Join(strings.Fields(string(e.text)), " ") }
