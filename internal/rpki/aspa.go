@@ -19,7 +19,7 @@ type ASPA struct {
 // ParseASPA decodes an ASPA and checks it against the profile.
 func ParseASPA(der []byte, p Profile) (*ASPA, error) {
 	d, a := decoder{profile: p}, new(ASPA)
-	if d.signedObject(der, &a.SignedObject, aspaContent) && d.aspaFields(a) {
+	if d.signedObject(der, &a.SignedObject, aspaContent, func() bool { return d.aspaFields(a) }) {
 		d.checkASPAResources(a)
 	}
 	a.Tolerated = d.tolerated

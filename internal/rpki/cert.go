@@ -176,7 +176,7 @@ func (d *decoder) validity(tbs *cryptobyte.String, c *Certificate) bool {
 // so that a certificate with one of them wrong is rejected for that one.
 func kindOf(key *publicKey, x *extensions) CertKind {
 	hasECKey := OID(key.algorithm.id) == oidECPublicKey
-	usage, _ := parseKeyUsage(x[extKeyUsage])
+	usage, _ := parseKeyUsage(x[extKeyUsage].value)
 	switch {
 	case hasECKey && x.has(extEKU):
 		return KindRouter

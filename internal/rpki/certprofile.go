@@ -18,22 +18,22 @@ func (d *decoder) certExtensions(c *Certificate, key *publicKey, x *extensions, 
 		case !wanted && x.has(k):
 			d.rejectExtension(k, "is not allowed in this %s certificate", c.role())
 		}
-		return wanted && x.has(k)
+		return wanted && d.use(x, k)
 	}
 	if expect(extKeyUsage, true) {
-		d.keyUsage(x[extKeyUsage], c.Kind)
+		d.keyUsage(x[extKeyUsage].value, c.Kind)
 	}
 	if expect(extBasicConstraints, c.Kind == KindCA) {
-		d.basicConstraints(x[extBasicConstraints])
+		d.basicConstraints(x[extBasicConstraints].value)
 	}
 	if expect(extEKU, c.Kind == KindRouter) {
-		d.routerPurpose(x[extEKU])
+		d.routerPurpose(x[extEKU].value)
 	}
 	if c.KeyID = sha1.Sum(key.bytes); expect(extSKI, true) {
-		d.subjectKeyID(x[extSKI], c.KeyID)
+		d.subjectKeyID(x[extSKI].value, c.KeyID)
 	}
-	if x.has(extAKI) {
-		d.authorityKeyID(x[extAKI], &c.AuthorityKeyID)
+	if d.use(x, extAKI) {
+		d.authorityKeyID(x[extAKI].value, &c.AuthorityKeyID)
 	}
 	if c.SelfSigned = looksSelfSigned(c, x); !c.SelfSigned {
 		expect(extAKI, true)
@@ -41,16 +41,16 @@ func (d *decoder) certExtensions(c *Certificate, key *publicKey, x *extensions, 
 		d.rejectExtension(extAKI, "of a self-signed certificate is %s, not its own key %s", c.AuthorityKeyID, c.KeyID)
 	}
 	if expect(extCRLDP, !c.SelfSigned) {
-		d.crlDistributionPoints(x[extCRLDP], c)
+		d.crlDistributionPoints(x[extCRLDP].value, c)
 	}
 	if expect(extAIA, !c.SelfSigned) {
-		d.authorityAccess(x[extAIA], c)
+		d.authorityAccess(x[extAIA].value, c)
 	}
 	if expect(extSIA, c.Kind != KindRouter && at != inChecklist) {
-		d.subjectAccess(x[extSIA], c)
+		d.subjectAccess(x[extSIA].value, c)
 	}
 	if expect(extPolicies, true) {
-		d.policies(x[extPolicies])
+		d.policies(x[extPolicies].value)
 	}
 	d.resources(x, c)
 }
@@ -194,11 +194,11 @@ func (d *decoder) policyQualifiers(field cryptobyte.String) {
 
 func (d *decoder) resources(x *extensions, c *Certificate) {
 	var held delegation
-	if x.has(extIPResources) {
-		d.ipResources(x[extIPResources], &held)
+	if d.use(x, extIPResources) {
+		d.ipResources(x[extIPResources].value, &held)
 	}
-	if x.has(extASResources) {
-		d.asResources(x[extASResources], &held)
+	if d.use(x, extASResources) {
+		d.asResources(x[extASResources].value, &held)
 	}
 	c.Resources, c.usesASRange = held.set.pack(), held.usesASRange
 	if c.Kind == KindRouter {

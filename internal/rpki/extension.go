@@ -81,10 +81,10 @@ func kindOfExtension(id []byte) (extensionKind, bool) {
 	return 0, false
 }
 
-// extensions holds the values of a certificate's extensions; nil for one that is absent.
-type extensions [extensionKinds]cryptobyte.String
+// extensions holds a certificate's known extensions. One that is absent is zero.
+type extensions [extensionKinds]extension
 
-func (x *extensions) has(k extensionKind) bool { return x[k] != nil }
+func (x *extensions) has(k extensionKind) bool { return x[k].value != nil }
 
 // certExtensionList reads the end of a TBSCertificate.
 func (d *decoder) certExtensionList(tbs cryptobyte.String, x *extensions) bool {
@@ -106,8 +106,7 @@ func (d *decoder) certExtensionList(tbs cryptobyte.String, x *extensions) bool {
 		case known && x.has(k) || !known && slices.Contains(unknown, OID(e.id)):
 			d.reject(codeExtensionRepeated, "RFC 5280 section 4.2", "the extension %s appears twice", OID(e.id))
 		case known:
-			x[k] = e.value
-			d.checkCriticality(&e, extensionSpecs[k].critical, extensionSpecs[k].rule, extensionSpecs[k].name)
+			x[k] = e
 		case e.critical:
 			d.reject(codeCertUnknownExtension, "RFC 6487 section 4.8", "the extension %s is critical and unknown", OID(e.id))
 		default:
@@ -115,6 +114,14 @@ func (d *decoder) certExtensionList(tbs cryptobyte.String, x *extensions) bool {
 		}
 	}
 	return true
+}
+
+// use reports whether the extension k is present, and if so checks its criticality.
+func (d *decoder) use(x *extensions, k extensionKind) bool {
+	if spec := &extensionSpecs[k]; x.has(k) {
+		d.checkCriticality(&x[k], spec.critical, spec.rule, spec.name)
+	}
+	return x.has(k)
 }
 
 // rejectExtension records a defect of the extension k.

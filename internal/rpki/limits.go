@@ -16,7 +16,7 @@ const (
 	maxFileNameLength = 255
 	maxResourceBlocks = 200_000 // in one family of one certificate
 	maxROAPrefixes    = 200_000
-	maxRouterASNs     = 1000 // each becomes a PDU, and a range can hold 2^32
+	maxRouterASNs     = 10_000 // each becomes a PDU, and a range can hold 2^32
 	maxExtensions     = 32
 	maxBERDepth       = 16 // a real wrapper nests seven deep
 	maxTALSize        = 64 << 10

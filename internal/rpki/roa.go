@@ -42,7 +42,7 @@ func (p ROAPrefix) compare(q ROAPrefix) int {
 // ParseROA decodes a ROA and checks it against the profile.
 func ParseROA(der []byte, p Profile) (*ROA, error) {
 	d, r := decoder{profile: p}, new(ROA)
-	if d.signedObject(der, &r.SignedObject, roaContent) && d.roaFields(r) {
+	if d.signedObject(der, &r.SignedObject, roaContent, func() bool { return d.roaFields(r) }) {
 		d.checkROAResources(r)
 		d.checkCanonical(r.Prefixes)
 	}

@@ -29,7 +29,7 @@ func (o *SignedObject) ContentType() OID { return OID(o.contentType) }
 // signed object of any type. It does not look into the content.
 func ParseSignedObject(der []byte, p Profile) (*SignedObject, error) {
 	d, o := decoder{profile: p}, new(SignedObject)
-	d.signedObject(der, o, anyContent)
+	d.signedObject(der, o, anyContent, func() bool { return true })
 	o.Tolerated = d.tolerated
 	return o, d.err()
 }
@@ -56,21 +56,23 @@ type contentSpec struct {
 
 var anyContent = contentSpec{}
 
-// signedObject decodes the wrapper, and reports whether there is content of the wanted type.
-func (d *decoder) signedObject(file []byte, o *SignedObject, want contentSpec) bool {
+// signedObject decodes the wrapper. If the content is of the wanted type, it
+// calls readContent on the way and returns its result.
+func (d *decoder) signedObject(file []byte, o *SignedObject, want contentSpec, readContent func() bool) (read bool) {
 	o.EE = new(Certificate)
 	body, ok := d.signedData(file)
 	if !ok || !d.cmsVersion(&body) || !d.digestAlgorithms(&body) || !d.encapsulatedContent(&body, o) {
 		return false
 	}
-	wanted := want == anyContent || OID(o.contentType) == want.id
-	if !wanted {
+	if want == anyContent || OID(o.contentType) == want.id {
+		read = readContent()
+	} else {
 		d.reject(codeCMSContentType, want.rule, "the eContentType is %s, not that of %s", o.ContentType(), want.name)
 	}
 	if d.certificates(&body, o) {
 		d.signerInfos(body, o)
 	}
-	return wanted
+	return read
 }
 
 // signedData returns the content of the SignedData in a ContentInfo.
@@ -168,6 +170,10 @@ func (d *decoder) certificates(body *cryptobyte.String, o *SignedObject) bool {
 func (d *decoder) contentBody(content []byte, want byte, code Code, rule string) (body cryptobyte.String, ok bool) {
 	if !readOnly(content, &body, asn1.SEQUENCE) {
 		return nil, d.malformed("RFC 6488 section 2.1.3.2", "the SEQUENCE that is the eContent")
+	}
+	if body.PeekASN1Tag(tagPrimitive0) {
+		d.reject(code, rule, "the version is tagged implicitly, not explicitly")
+		return body, body.SkipASN1(tagPrimitive0)
 	}
 	switch version, encoded, ok := readVersion(&body); {
 	case !ok:
