@@ -1,0 +1,178 @@
+// Package history gives tables their session and serials, keeps the deltas
+// between them, and journals why each VRP came or went.
+//
+// # The rule
+//
+// A session and a serial never name two tables (RFC 8210 section 5.1), whatever
+// is killed, lost or full. So a serial is on disk before [History.Current]
+// shows it. If it cannot be written, the stored session is first marked as not
+// to be resumed; if even that fails, a new session starts. A file that is not
+// exactly what was written is never resumed.
+//
+// # On disk
+//
+//	format       the format version
+//	table        the table, its position and its deltas, then the changes since
+//	journal.db   the journal, indexed by prefix and by AS
+//
+// An update appends what changed to the table file, which is rewritten once it
+// has grown by a quarter. What routers cannot see, such as new expiry times and
+// the journal, is written after they have been told.
+package history
+
+import (
+	"cmp"
+	"crypto/rand"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+)
+
+const (
+	defaultDeltaAge      = 2 * time.Hour // the default Expire Interval (RFC 8210 section 6)
+	defaultMaxDeltas     = 1 << 16
+	defaultMaxDeltaBytes = 32 << 20
+
+	defaultJournalAge      = 30 * 24 * time.Hour
+	defaultMaxJournalBytes = 512 << 20
+)
+
+var format = boltfile.Format{Name: "history", Version: 1}
+
+// Config describes a history. The zero Config keeps one in memory.
+type Config struct {
+	Dir     string // "" keeps nothing on disk
+	Sources string // a fingerprint of where tables come from; another one means a new session
+	Now     func() time.Time
+	Log     *slog.Logger
+
+	FirstSerial     uint32        // of a session of our own
+	DeltaAge        time.Duration // how long a delta is kept; 2 hours
+	MaxDeltas       int           // 65,536; the oldest go first
+	MaxDeltaBytes   int           // their memory; 32 MiB
+	JournalAge      time.Duration // 30 days
+	MaxJournalBytes int64         // on disk; 512 MiB
+}
+
+func (c Config) withDefaults() Config {
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	if c.Log == nil {
+		c.Log = slog.New(slog.DiscardHandler)
+	}
+	c.DeltaAge = cmp.Or(c.DeltaAge, defaultDeltaAge)
+	c.MaxDeltas = cmp.Or(c.MaxDeltas, defaultMaxDeltas)
+	c.MaxDeltaBytes = cmp.Or(c.MaxDeltaBytes, defaultMaxDeltaBytes)
+	c.JournalAge = cmp.Or(c.JournalAge, defaultJournalAge)
+	c.MaxJournalBytes = cmp.Or(c.MaxJournalBytes, defaultMaxJournalBytes)
+	return c
+}
+
+// state is all that outlasts a restart, but for the journal. Its slices are
+// replaced, never changed, so a copy stays as it was.
+type state struct {
+	position
+	table     *canonical.Table // nil before the first
+	steps     []*step
+	counts    []Count
+	refreshed time.Time
+	modified  time.Time
+}
+
+// view is what readers see.
+type view struct {
+	snapshot *Snapshot
+	counts   []Count
+	changed  chan struct{}
+}
+
+// History is safe for concurrent use.
+type History struct {
+	cfg     Config
+	journal *journal
+	view    atomic.Pointer[view]
+	failure atomic.Pointer[error] // of the table file
+
+	mu       sync.Mutex
+	state    state
+	file     *tableFile // nil if nothing is kept on disk
+	retryAt  time.Time  // of a file that could not be written
+	restored bool       // state.table came from the disk
+	tag      string
+	closed   bool
+}
+
+// Open returns the history kept in cfg.Dir, or starts one. If the stored table
+// may be served, it is current at once. Damaged or unwritable state is no
+// error; state in a newer format is.
+func Open(cfg Config) (*History, error) {
+	h := &History{cfg: cfg.withDefaults(), tag: rand.Text()}
+	h.view.Store(&view{changed: make(chan struct{})})
+	if cfg.Dir != "" {
+		if err := format.Check(cfg.Dir); err != nil {
+			return nil, err
+		}
+		h.noteWrite(format.Mark(cfg.Dir))
+		h.file = newTableFile(cfg.Dir, cfg.Sources)
+	}
+	h.journal = openJournal(h.cfg)
+	if h.file != nil {
+		h.restore()
+	}
+	return h, nil
+}
+
+// Current returns what routers are to be served, or nil for No Data.
+func (h *History) Current() *Snapshot { return h.view.Load().snapshot }
+
+// Watch returns what Current would, and a channel that is closed when the
+// session, the serial or the availability of data next changes.
+func (h *History) Watch() (*Snapshot, <-chan struct{}) {
+	v := h.view.Load()
+	return v.snapshot, v.changed
+}
+
+// Withhold makes Current nil until the next Publish. The session goes on.
+func (h *History) Withhold() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.show(nil)
+}
+
+// show makes s current. The caller holds h.mu.
+func (h *History) show(s *Snapshot) {
+	old := h.view.Load()
+	if was := old.snapshot; was == s || was != nil && s != nil && was.Session == s.Session && was.Serial == s.Serial {
+		h.view.Store(&view{s, h.state.counts, old.changed})
+		return
+	}
+	h.view.Store(&view{s, h.state.counts, make(chan struct{})})
+	close(old.changed)
+}
+
+// DiskError returns why the state on disk is behind that in memory, or nil.
+func (h *History) DiskError() error {
+	if err := h.failure.Load(); err != nil {
+		return *err
+	}
+	return h.journal.err()
+}
+
+// Close writes what is waiting and closes the files. A later Publish is an error.
+func (h *History) Close() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.closed {
+		return nil
+	}
+	h.closed = true
+	h.retryAt = time.Time{}
+	h.catchUp(h.state.table)
+	h.journal.close()
+	return h.DiskError()
+}

@@ -1,0 +1,180 @@
+package history
+
+import (
+	"cmp"
+	"io"
+	"slices"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+)
+
+// The body of the table file is a series of records, each led by its kind.
+// A later record overrides an earlier one about the same thing.
+const (
+	anchorRecord    = 'a' // the name behind an anchor's number, in the records that follow
+	vrpRecord       = 'v' // a VRP and its provenance
+	vrpGoneRecord   = 'V'
+	keyRecord       = 'k' // a router key and its provenance
+	keyGoneRecord   = 'K'
+	aspaRecord      = 'p' // an ASPA and its provenance
+	aspaGoneRecord  = 'P'
+	stepRecord      = 'd'
+	countRecord     = 'c'
+	positionRecord  = 's'
+	vrpRecordLength = 1 + canonical.VRPSize + 6
+)
+
+// recordWriter writes records. Of a provenance it stores expiry and anchor: the
+// rest means nothing to another process.
+type recordWriter struct {
+	*encoder
+	named []bool // by anchor
+}
+
+func newRecordWriter(w io.Writer) *recordWriter { return &recordWriter{encoder: newEncoder(w)} }
+
+// begin starts a record of that kind with its provenance.
+func (w *recordWriter) begin(kind uint8, p canonical.Provenance) {
+	for int(p.Anchor) >= len(w.named) {
+		w.named = append(w.named, false)
+	}
+	if !w.named[p.Anchor] {
+		w.named[p.Anchor] = true
+		w.uint8(anchorRecord)
+		w.uint16(uint16(p.Anchor))
+		w.string(p.Anchor.String())
+	}
+	w.uint8(kind)
+	w.uint32(uint32(p.Expires))
+	w.uint16(uint16(p.Anchor))
+}
+
+func storedAlike(a, b canonical.Provenance) bool {
+	return a.Expires == b.Expires && a.Anchor == b.Anchor
+}
+
+func (w *recordWriter) entry(e canonical.Entry) {
+	w.begin(vrpRecord, e.Provenance)
+	w.vrp(e.VRP)
+}
+
+func (w *recordWriter) key(k canonical.RouterKey) {
+	w.begin(keyRecord, k.Provenance)
+	w.routerKey(k)
+}
+
+func (w *recordWriter) aspa(a canonical.ASPA) {
+	w.begin(aspaRecord, a.Provenance)
+	w.uint32(a.Customer)
+	encodeList(w.encoder, a.Providers, w.uint32)
+}
+
+func (w *recordWriter) step(s *step) {
+	w.uint8(stepRecord)
+	w.uint32(s.from)
+	w.time(s.at)
+	encodeList(w.encoder, s.delta.Announced, w.vrp)
+	encodeList(w.encoder, s.delta.Withdrawn, w.vrp)
+	encodeList(w.encoder, s.delta.AnnouncedKeys, w.routerKey)
+	encodeList(w.encoder, s.delta.WithdrawnKeys, w.routerKey)
+	encodeList(w.encoder, s.delta.ASPAs, func(c canonical.ASPAChange) {
+		w.uint32(c.Customer)
+		encodeList(w.encoder, c.From, w.uint32)
+		encodeList(w.encoder, c.To, w.uint32)
+	})
+}
+
+func (w *recordWriter) count(c Count) {
+	w.uint8(countRecord)
+	w.time(c.Time)
+	w.uint32(uint32(c.IPv4))
+	w.uint32(uint32(c.IPv6))
+}
+
+func (w *recordWriter) position(p position) {
+	w.uint8(positionRecord)
+	w.uint16(uint16(p.session))
+	w.uint32(p.serial)
+	w.bool(p.following)
+	encodeList(w.encoder, p.former, func(f formerSession) {
+		w.uint16(uint16(f.session))
+		if w.bool(f.resumable); f.resumable {
+			w.uint32(f.serial)
+			w.bytes(f.payload[:])
+		}
+	})
+}
+
+// allButVRPs writes the rest of a state.
+func (w *recordWriter) allButVRPs(s *state) {
+	for _, k := range s.table.RouterKeys() {
+		w.key(k)
+	}
+	for _, a := range s.table.ASPAs() {
+		w.aspa(a)
+	}
+	for _, st := range s.steps {
+		w.step(st)
+	}
+	for _, c := range s.counts {
+		w.count(c)
+	}
+	w.position(s.position)
+}
+
+// payloadChanges writes what a delta does to the table that it leads to.
+func (w *recordWriter) payloadChanges(d canonical.Delta, to *canonical.Table) {
+	for _, v := range d.Announced {
+		w.entry(to.Lookup(v)[0])
+	}
+	for _, v := range d.Withdrawn {
+		w.uint8(vrpGoneRecord)
+		w.vrp(v)
+	}
+	for _, k := range d.AnnouncedKeys {
+		w.key(k)
+	}
+	for _, k := range d.WithdrawnKeys {
+		w.uint8(keyGoneRecord)
+		w.routerKey(k)
+	}
+	for _, c := range d.ASPAs {
+		if a, found := findASPA(to, c.Customer); found {
+			w.aspa(a)
+		} else {
+			w.uint8(aspaGoneRecord)
+			w.uint32(c.Customer)
+		}
+	}
+}
+
+// provenanceChanges writes the payloads of both tables whose provenance differs.
+func (w *recordWriter) provenanceChanges(from, to *canonical.Table) {
+	for before, after := range canonical.Changes(from, to) {
+		if w.err != nil {
+			return
+		}
+		if before != nil && after != nil && !storedAlike(before.Provenance, after.Provenance) {
+			w.entry(*after)
+		}
+	}
+	old := from.RouterKeys()
+	for _, k := range to.RouterKeys() {
+		if i, found := slices.BinarySearchFunc(old, k, canonical.RouterKey.Compare); found && !storedAlike(old[i].Provenance, k.Provenance) {
+			w.key(k)
+		}
+	}
+	for _, a := range to.ASPAs() {
+		if before, found := findASPA(from, a.Customer); found && !storedAlike(before.Provenance, a.Provenance) {
+			w.aspa(a)
+		}
+	}
+}
+
+func findASPA(t *canonical.Table, customer uint32) (canonical.ASPA, bool) {
+	i, found := slices.BinarySearchFunc(t.ASPAs(), customer, func(a canonical.ASPA, c uint32) int { return cmp.Compare(a.Customer, c) })
+	if !found {
+		return canonical.ASPA{}, false
+	}
+	return t.ASPAs()[i], true
+}

@@ -1,0 +1,153 @@
+package history
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+)
+
+// replay rebuilds a state from the two parts of a table file's body. It reads
+// the small second part first, so that the first can stream into the table.
+type replay struct {
+	*decoder
+	anchors []canonical.Anchor // by stored number
+
+	state   state
+	changes []vrpChange
+	keys    map[canonical.RouterKey]canonical.Provenance // the map's keys have no provenance
+	aspas   map[uint32]canonical.ASPA
+}
+
+type vrpChange struct {
+	vrp     canonical.VRP
+	gone    bool
+	anchor  canonical.Anchor
+	expires canonical.Time
+	order   uint32
+}
+
+func replayBody(vrps, rest io.Reader) (state, error) {
+	r := replay{
+		decoder: newDecoder(rest),
+		keys:    map[canonical.RouterKey]canonical.Provenance{}, aspas: map[uint32]canonical.ASPA{},
+	}
+	for r.more() {
+		r.record(r.uint8())
+	}
+	if r.err != nil {
+		return state{}, r.err
+	}
+	var b canonical.Builder
+	r.decoder = newDecoder(vrps)
+	r.addVRPs(&b)
+	for k, p := range r.keys {
+		k.Provenance = p
+		b.AddRouterKey(k)
+	}
+	for _, a := range r.aspas {
+		b.AddASPA(a)
+	}
+	r.state.table = b.Table()
+	return r.state, r.err
+}
+
+func (r *replay) record(kind uint8) {
+	switch kind {
+	case anchorRecord:
+		r.nameAnchor()
+	case vrpRecord:
+		p := r.provenance()
+		r.changes = append(r.changes, vrpChange{vrp: r.vrp(), anchor: p.Anchor, expires: p.Expires, order: uint32(len(r.changes))})
+	case vrpGoneRecord:
+		r.changes = append(r.changes, vrpChange{vrp: r.vrp(), gone: true, order: uint32(len(r.changes))})
+	case keyRecord:
+		p := r.provenance()
+		r.keys[r.routerKey()] = p
+	case keyGoneRecord:
+		delete(r.keys, r.routerKey())
+	case aspaRecord:
+		a := canonical.ASPA{Provenance: r.provenance(), Customer: r.uint32(), Providers: decodeList(r.decoder, r.uint32)}
+		r.aspas[a.Customer] = a
+	case aspaGoneRecord:
+		delete(r.aspas, r.uint32())
+	case stepRecord:
+		r.state.steps = append(r.state.steps, newStep(r.uint32(), r.time(), r.delta()))
+	case countRecord:
+		r.state.counts = addCount(r.state.counts, Count{r.time(), int(r.uint32()), int(r.uint32())})
+	case positionRecord:
+		r.state.position = position{Session(r.uint16()), r.uint32(), r.bool(), decodeList(r.decoder, r.formerSession)}
+	default:
+		r.fail(fmt.Errorf("a record of the unknown kind %#x", kind))
+	}
+}
+
+func (r *replay) nameAnchor() {
+	number := int(r.uint16())
+	for number >= len(r.anchors) {
+		r.anchors = append(r.anchors, 0)
+	}
+	r.anchors[number] = canonical.AnchorNamed(r.string())
+}
+
+func (r *replay) provenance() canonical.Provenance {
+	b := r.bytes(6)
+	p := canonical.Provenance{Expires: canonical.Time(be.Uint32(b)), Source: canonical.FromStorage}
+	if number := int(be.Uint16(b[4:])); number < len(r.anchors) {
+		p.Anchor = r.anchors[number]
+	}
+	return p
+}
+
+func (r *replay) delta() canonical.Delta {
+	return canonical.Delta{
+		Announced:     decodeList(r.decoder, r.vrp),
+		Withdrawn:     decodeList(r.decoder, r.vrp),
+		AnnouncedKeys: decodeList(r.decoder, r.routerKey),
+		WithdrawnKeys: decodeList(r.decoder, r.routerKey),
+		ASPAs: decodeList(r.decoder, func() canonical.ASPAChange {
+			return canonical.ASPAChange{Customer: r.uint32(), From: decodeList(r.decoder, r.uint32), To: decodeList(r.decoder, r.uint32)}
+		}),
+	}
+}
+
+func (r *replay) formerSession() formerSession {
+	f := formerSession{session: Session(r.uint16()), resumable: r.bool()}
+	if f.resumable {
+		f.serial = r.uint32()
+		f.payload = digest(r.bytes(len(f.payload)))
+	}
+	return f
+}
+
+// addVRPs merges the sorted VRPs of the first part with the last change to each.
+func (r *replay) addVRPs(b *canonical.Builder) {
+	slices.SortFunc(r.changes, func(a, b vrpChange) int { return cmp.Or(a.vrp.Compare(b.vrp), cmp.Compare(b.order, a.order)) })
+	changes := slices.CompactFunc(r.changes, func(a, b vrpChange) bool { return a.vrp == b.vrp })
+	for r.more() {
+		if r.uint8() == anchorRecord {
+			r.nameAnchor()
+			continue
+		}
+		e := canonical.Entry{Provenance: r.provenance(), VRP: r.vrp()}
+		overridden := false
+		for ; len(changes) > 0 && changes[0].vrp.Compare(e.VRP) <= 0; changes = changes[1:] {
+			changes[0].addTo(b)
+			overridden = changes[0].vrp == e.VRP
+		}
+		if !overridden {
+			b.Add(e)
+		}
+	}
+	for _, c := range changes {
+		c.addTo(b)
+	}
+}
+
+func (c vrpChange) addTo(b *canonical.Builder) {
+	if !c.gone {
+		b.Add(canonical.Entry{VRP: c.vrp, Provenance: canonical.Provenance{Expires: c.expires, Anchor: c.anchor, Source: canonical.FromStorage}})
+	}
+}
