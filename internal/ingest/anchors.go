@@ -1,0 +1,74 @@
+package ingest
+
+import (
+	"encoding/pem"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/ingest/text"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// maxTALSize bounds a TAL, which is a few URIs and one key.
+const maxTALSize = 1 << 20
+
+// ReadTALs reads a TAL, or all the *.tal of a folder.
+func ReadTALs(path string) ([]*rpki.TAL, error) {
+	paths := []string{path}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		if paths, err = talsIn(path); err != nil {
+			return nil, err
+		}
+	}
+	tals := make([]*rpki.TAL, len(paths))
+	for i, path := range paths {
+		data, err := text.ReadFile(path, maxTALSize)
+		if err != nil {
+			return nil, err
+		}
+		if tals[i], err = rpki.ParseTAL(AnchorName(path), data); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	return tals, nil
+}
+
+func talsIn(dir string) (paths []string, err error) {
+	entries, err := os.ReadDir(dir)
+	for _, entry := range entries {
+		if name := entry.Name(); !strings.HasPrefix(name, ".") && strings.EqualFold(filepath.Ext(name), ".tal") {
+			paths = append(paths, filepath.Join(dir, name))
+		}
+	}
+	if err == nil && len(paths) == 0 {
+		err = fmt.Errorf("%s holds no file named *.tal", dir)
+	}
+	return paths, err
+}
+
+// AnchorName returns the name of the anchor in a file: the file's, without its extension.
+func AnchorName(path string) string {
+	return strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
+}
+
+// ReadCertificate returns the DER of a certificate file, which may be DER or PEM.
+func ReadCertificate(path string) ([]byte, error) {
+	raw, err := readObject(path, nil)
+	if err != nil {
+		return nil, err
+	}
+	decoded, err := text.ReadFile(path, rpki.MaxObjectSize)
+	if err != nil {
+		return raw, nil //nolint:nilerr // it is not text, so it may be DER
+	}
+	block, rest := pem.Decode(decoded)
+	if block == nil {
+		return raw, nil
+	}
+	if more, _ := pem.Decode(rest); more != nil || block.Type != "CERTIFICATE" {
+		return nil, fmt.Errorf("%s: PEM must hold one CERTIFICATE and nothing else", path)
+	}
+	return block.Bytes, nil
+}

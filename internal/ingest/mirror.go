@@ -1,0 +1,68 @@
+package ingest
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// A Mirror is a folder laid out as DIR/host/module/path, as rsync and
+// rpki-client leave it. It holds nothing open, so the folder may be replaced.
+// It is safe for concurrent use.
+type Mirror struct{ dir string }
+
+// OpenMirror returns the mirror in dir, which must exist.
+func OpenMirror(dir string) (*Mirror, error) {
+	m := &Mirror{filepath.Clean(dir)}
+	return m, m.Check()
+}
+
+// Check says why the folder cannot be read now.
+func (m *Mirror) Check() error { return checkFolder(m.dir) }
+
+// path returns where a URI's file is. Package rpki lets no URI through that could lead out of the folder.
+func (m *Mirror) path(uri, name string) string {
+	_, rest, _ := strings.Cut(uri, "://")
+	return m.dir + "/" + rest + name
+}
+
+// Anchor returns the files at each of tal's URIs, and where rpki-client keeps its certificate.
+func (m *Mirror) Anchor(tal *rpki.TAL) (ders [][]byte, failure error) {
+	var paths []string
+	for _, uri := range tal.URIs {
+		paths = append(paths, m.path(uri, ""), filepath.Join(m.dir, "ta", tal.Name, path.Base(uri)))
+	}
+	slices.Sort(paths)
+	paths = slices.Compact(paths)
+	for _, p := range paths {
+		if der, err := readObject(p, nil); err == nil {
+			ders = append(ders, der)
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			failure = err
+		}
+	}
+	if len(ders) > 0 {
+		return ders, nil
+	}
+	return nil, cmp.Or(failure, fmt.Errorf("there is no file %s", strings.Join(paths, " or ")))
+}
+
+// Stamp changes with the point's manifest. No other file can change validly without it.
+func (m *Mirror) Stamp(at rpki.Location) uint64 { return Stamp(m.path(at.Manifest, "")) }
+
+// Manifest returns a point's manifest.
+func (m *Mirror) Manifest(at rpki.Location) ([]byte, error) {
+	return readObject(m.path(at.Manifest, ""), nil)
+}
+
+// File returns a listed file, in buf if it fits.
+func (m *Mirror) File(at rpki.Location, f rpki.ManifestFile, buf []byte) ([]byte, error) {
+	return readObject(m.path(at.Repository, f.Name), buf)
+}
