@@ -1,0 +1,101 @@
+# Prometheus alert rules for roa-rtr. They expect the scrape job "roa-rtr".
+# docs/monitoring.md says what to do about each.
+#
+#   promtool check rules configs/alerts.yml
+#   promtool test rules configs/alerts_test.yml
+groups:
+  - name: roa-rtr
+    rules:
+      - alert: RoaRtrDown
+        expr: up{job="roa-rtr"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: RoaRtrStuck
+        expr: roa_rtr_live == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The update loop of {{ $labels.instance }} makes no progress."
+
+      # The wait leaves time for a first sync.
+      - alert: RoaRtrNotReady
+        expr: roa_rtr_ready == 0
+        for: 20m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no fresh table for its routers."
+
+      - alert: RoaRtrRefreshLate
+        expr: time() - (roa_rtr_last_refresh_timestamp_seconds > 0) > 3600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has had no successful refresh for over an hour."
+
+      # The second half sees a trip of a source that had no series before.
+      - alert: RoaRtrMassWithdrawal
+        expr: >-
+          increase(roa_rtr_guard_trips_total[30m]) > 0
+          or (roa_rtr_guard_trips_total > 0 unless last_over_time(roa_rtr_guard_trips_total[1h] offset 30m))
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.source }} lost a large share of its VRPs on {{ $labels.instance }}."
+
+      - alert: RoaRtrWithdrawalHeld
+        expr: roa_rtr_guard_held_vrps > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is holding back the withdrawal of {{ $value }} VRPs of {{ $labels.source }}."
+
+      - alert: RoaRtrAnchorDown
+        expr: roa_rtr_anchor_up == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "Trust anchor {{ $labels.anchor }} is unusable on {{ $labels.instance }}."
+
+      # Some small repository is always down, so one alone raises nothing.
+      - alert: RoaRtrRepositoriesFailing
+        expr: avg without (uri, transport) (roa_rtr_repository_up) < 0.5
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot fetch most repositories."
+
+      - alert: RoaRtrFeedStale
+        expr: roa_rtr_feed_fresh == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The feed {{ $labels.source }} is stale on {{ $labels.instance }}."
+
+      - alert: RoaRtrSLURMBroken
+        expr: roa_rtr_slurm_ok == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot load its SLURM files and keeps the last good rules."
+
+      - alert: RoaRtrDiskFailing
+        expr: roa_rtr_disk_ok == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its state."
+
+      - alert: RoaRtrRoutersGone
+        expr: roa_rtr_routers == 0 and max_over_time(roa_rtr_routers[1d]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Every router has left {{ $labels.instance }}."
+
+      - alert: RoaRtrRoutersBehind
+        expr: roa_rtr_routers_overdue > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} routers of {{ $labels.instance }} hold an old serial and have stopped asking."

@@ -1,0 +1,46 @@
+// Package web is the HTTP side of the server: dumps of the table, the API,
+// health, metrics and pages.
+//
+// It holds no state of its own. Every answer is computed from immutable values
+// that a [Backend] hands out, so no request can delay an update or a router.
+// Requests fall into classes (dumps, queries, long polls), each with its own
+// limit; health and metrics belong to none and are never turned away.
+//
+// The sub-packages are view (what the daemon shows), explain (why a route has
+// its state), metrics and pages. openapi.yaml describes every route.
+package web
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+// A Backend is the daemon, as the HTTP server sees it.
+type Backend interface {
+	view.Source
+
+	// Refresh asks for all sources to be read again, and does not wait for it.
+	Refresh()
+	// Release lets every held withdrawal through, and does not wait for it.
+	Release()
+	// Token returns the bearer token that allows those two, or "" if they are
+	// off. It is asked at each use, so a reload can change it.
+	Token() string
+}
+
+// Config holds the settings that last as long as the server.
+type Config struct {
+	Version string
+	Started time.Time
+	Log     *slog.Logger // nil discards
+	StayRTR *StayRTR     // if set, StayRTR's routes and metrics are served too
+}
+
+// StayRTR holds the values of StayRTR's HTTP flags.
+type StayRTR struct {
+	MetricsPath    string // -metrics.path
+	ExportPath     string // -export.path; empty turns every dump off
+	UpdateEndpoint bool   // -update.endpoint
+}

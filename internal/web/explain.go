@@ -1,0 +1,86 @@
+package web
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/history"
+	"github.com/roa-rtr/roa-rtr/internal/web/explain"
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+func (s *Server) explain(w http.ResponseWriter, r *http.Request) {
+	query, err := explainQuery(r)
+	if err != nil {
+		badRequest(w, r, err)
+		return
+	}
+	snapshot, ok := s.current(w, r)
+	if !ok {
+		return
+	}
+	x := explain.Route(s.backend, snapshot, query)
+	w.Header().Set("Vary", "Accept")
+	if wantsText(r) {
+		replyText(w, http.StatusOK, x.Text)
+		return
+	}
+	replyJSON(w, http.StatusOK, x)
+}
+
+func explainQuery(r *http.Request) (explain.Query, error) {
+	values, err := singleParameters(r, "prefix", "asn", "format")
+	if err != nil {
+		return explain.Query{}, err
+	}
+	if format := values.Get("format"); format != "" && format != "json" && format != "text" {
+		return explain.Query{}, fmt.Errorf("format %.40q is neither json nor text", format)
+	}
+	if !values.Has("prefix") {
+		return explain.Query{}, errors.New(`parameter "prefix" is required`)
+	}
+	return explain.ParseQuery(values.Get("prefix"), values.Get("asn"))
+}
+
+func (s *Server) history(w http.ResponseWriter, r *http.Request) {
+	values, err := singleParameters(r, "prefix", "asn", "limit")
+	if err != nil {
+		badRequest(w, r, err)
+		return
+	}
+	query, err := historyQuery(values)
+	if err != nil {
+		badRequest(w, r, err)
+		return
+	}
+	changes, err := explain.Changes(s.backend.History(), query)
+	if err != nil {
+		fail(w, r, http.StatusInternalServerError, "cannot read the journal: "+err.Error())
+		return
+	}
+	replyJSON(w, http.StatusOK, map[string][]explain.Change{"changes": changes})
+}
+
+func historyQuery(values url.Values) (q history.Query, err error) {
+	q.Limit = defaultChanges
+	if values.Has("prefix") {
+		if q.Prefix, err = view.ParsePrefix(values.Get("prefix")); err != nil {
+			return q, err
+		}
+	}
+	if q.HasASN = values.Has("asn"); q.HasASN {
+		if q.ASN, err = canonical.ParseASN(values.Get("asn")); err != nil {
+			return q, err
+		}
+	}
+	if values.Has("limit") {
+		if q.Limit, err = strconv.Atoi(values.Get("limit")); err != nil || q.Limit < 1 || q.Limit > maxChanges {
+			return q, fmt.Errorf("limit %.40q is not a number from 1 to %d", values.Get("limit"), maxChanges)
+		}
+	}
+	return q, nil
+}

@@ -1,0 +1,233 @@
+package explain
+
+import (
+	"fmt"
+	"iter"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/history"
+	"github.com/roa-rtr/roa-rtr/internal/slurm"
+	"github.com/roa-rtr/roa-rtr/internal/validate"
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+// Route explains the state that a route has in snapshot.
+func Route(src view.Source, snapshot *history.Snapshot, q Query) *Explanation {
+	g := gatherer{State: src.State(), table: snapshot.Table}
+	x := &Explanation{ASN: q.ASN, Serial: snapshot.Serial, Time: src.Now().UTC().Truncate(time.Second)}
+	if q.IsAddress {
+		x.Address, q.Prefix = q.Prefix.Addr(), g.closest(q.Prefix)
+	}
+	x.Prefix, g.query = q.Prefix, q
+
+	x.VRPs = g.findings(g.table.Covering(q.Prefix), g.servedSources)
+	x.Filtered = g.findings(g.filtered(), g.filteredSources)
+	x.Rejected = g.findings(g.rejected(), g.rejectedSources)
+	x.Rules = g.rules()
+	x.Omitted = g.omitted
+	x.State = stateOf(q, x.VRPs)
+
+	var err error
+	x.Changes, err = Changes(src.History(), history.Query{Prefix: q.Prefix, Limit: maxChanges})
+	x.Summary = x.summarise()
+	if err != nil {
+		x.Summary = append(x.Summary, fmt.Sprintf("Its recent changes could not be read: %v.", err))
+	}
+	x.Text = x.text()
+	return x
+}
+
+func stateOf(q Query, served []Finding) State {
+	switch {
+	case len(served) == 0:
+		return NotFound
+	case q.ASN == nil:
+		return Covered
+	case served[0].Match == Matches:
+		return Valid
+	}
+	return Invalid
+}
+
+type gatherer struct {
+	view.State
+	table   *canonical.Table
+	query   Query
+	omitted int
+}
+
+// closest returns the longest prefix around address that any ROA or VRP names.
+func (g *gatherer) closest(address netip.Prefix) netip.Prefix {
+	tables := []*canonical.Table{g.table}
+	for _, r := range g.Reports {
+		tables = append(tables, r.Table, r.Rejected)
+	}
+	var best netip.Prefix
+	for _, t := range tables {
+		for e := range t.Covering(address) {
+			if e.Bits() > best.Bits() {
+				best = e.Prefix()
+			}
+		}
+	}
+	if !best.IsValid() {
+		return address
+	}
+	return best
+}
+
+// limit returns the first n of a list, and counts the others as omitted.
+func limit[T any](g *gatherer, list []T, n int) []T {
+	g.omitted += max(0, len(list)-n)
+	return list[:min(n, len(list))]
+}
+
+var relevance = []Match{Matches, Covers, TooLong, OtherAS, AS0}
+
+// findings lists the distinct VRPs of entries, the most telling first.
+func (g *gatherer) findings(entries iter.Seq[canonical.Entry], sources func(canonical.VRP) []Source) []Finding {
+	var vrps []canonical.VRP
+	for e := range entries {
+		vrps = append(vrps, e.VRP)
+	}
+	rank := func(v canonical.VRP) int { return slices.Index(relevance, g.query.match(v)) }
+	slices.SortFunc(vrps, func(a, b canonical.VRP) int {
+		if d := rank(a) - rank(b); d != 0 {
+			return d
+		}
+		if d := b.Bits() - a.Bits(); d != 0 {
+			return d
+		}
+		return a.Compare(b)
+	})
+	found := []Finding{}
+	for _, v := range limit(g, slices.Compact(vrps), maxListed) {
+		found = append(found, Finding{VRP: VRPOf(v), Match: g.query.match(v), Sources: sources(v)})
+	}
+	return found
+}
+
+func (g *gatherer) filtered() iter.Seq[canonical.Entry] {
+	return func(yield func(canonical.Entry) bool) {
+		if g.Unfiltered == nil || g.SLURM == nil {
+			return
+		}
+		for e := range g.Unfiltered.Covering(g.query.Prefix) {
+			if len(g.table.Lookup(e.VRP)) > 0 {
+				continue
+			}
+			if _, decided := g.SLURM.Deciding(e.VRP); decided && !yield(e) {
+				return
+			}
+		}
+	}
+}
+
+func (g *gatherer) rejected() iter.Seq[canonical.Entry] {
+	return func(yield func(canonical.Entry) bool) {
+		for _, r := range g.Reports {
+			for e := range r.Rejected.Covering(g.query.Prefix) {
+				if !yield(e) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (g *gatherer) servedSources(v canonical.VRP) []Source   { return g.sources(g.table, v) }
+func (g *gatherer) filteredSources(v canonical.VRP) []Source { return g.sources(g.Unfiltered, v) }
+
+// sources says why t has v. ROAs are looked up in the reports' own tables,
+// since a report can resolve no other entries, and t may be an update ahead.
+func (g *gatherer) sources(t *canonical.Table, v canonical.VRP) []Source {
+	var found []Source
+	for _, r := range g.Reports {
+		found = g.appendROAs(found, r, r.Table.Lookup(v))
+	}
+	entries := t.Lookup(v)
+	for _, e := range entries {
+		if e.Source == canonical.FromSLURM || e.Source == canonical.FromFeed {
+			found = append(found, g.unsigned(e))
+		}
+	}
+	if len(found) == 0 {
+		found = append(found, g.unsigned(entries[0]))
+	}
+	return limit(g, found, maxSources)
+}
+
+func (g *gatherer) rejectedSources(v canonical.VRP) []Source {
+	found := []Source{}
+	for _, r := range g.Reports {
+		found = g.appendROAs(found, r, r.Rejected.Lookup(v))
+	}
+	return limit(g, found, maxSources)
+}
+
+func (g *gatherer) appendROAs(found []Source, r *validate.Report, entries []canonical.Entry) []Source {
+	for _, e := range limit(g, entries, maxSources) {
+		if evidence, ok := r.Evidence(e.Provenance); ok {
+			found = append(found, roaSource(evidence))
+		}
+	}
+	return found
+}
+
+func roaSource(e validate.Evidence) Source {
+	s := Source{
+		Type: FromROA, URI: e.Chain[len(e.Chain)-1].URI, Anchor: e.Anchor,
+		Chain: make([]Link, len(e.Chain)), Problem: problemOf(e.Problem),
+	}
+	for i, l := range e.Chain {
+		s.Chain[i] = Link{
+			Kind: l.Kind, URI: l.URI, Problem: problemOf(l.Problem),
+			NotBefore: l.NotBefore.UTC(), NotAfter: l.NotAfter.UTC(),
+		}
+	}
+	if e.Problem == nil {
+		first := &s.Chain[slices.Index(e.Chain, e.EndsFirst())]
+		first.EndsFirst, s.Expires = true, first.NotAfter
+	}
+	return s
+}
+
+// unsigned describes an entry for which there is no ROA to show.
+func (g *gatherer) unsigned(e canonical.Entry) Source {
+	s := Source{Type: FromStorage, Anchor: e.Anchor.String()}
+	if e.Expires != canonical.Never {
+		s.Expires = e.Expires.Time()
+	}
+	switch {
+	case e.Source == canonical.FromSLURM:
+		rule, _ := g.SLURM.Deciding(e.VRP)
+		s.Type, s.URI, s.Anchor = FromSLURM, rule.File, ""
+	case e.Source == canonical.FromFeed:
+		s.Type = FromFeed
+	case slices.ContainsFunc(g.Guards, func(guard view.Guard) bool { return guard.Held() > 0 }):
+		s.Type = FromGuard
+	}
+	return s
+}
+
+// rules lists the rules for the prefix, and the filters on an AS alone that remove one of its VRPs.
+func (g *gatherer) rules() []Rule {
+	var rules []slurm.Rule
+	for e := range g.filtered() {
+		if r, _ := g.SLURM.Deciding(e.VRP); !r.Prefix.IsValid() && !slices.Contains(rules, r) {
+			rules = append(rules, r)
+		}
+	}
+	found := []Rule{}
+	for _, r := range limit(g, append(rules, g.SLURM.Touching(g.query.Prefix)...), maxListed) {
+		rule := Rule{Type: r.Kind.String(), File: r.File, Line: r.Line, Prefix: r.Prefix, MaxLength: int(r.MaxLength), Comment: r.Comment}
+		if r.HasASN {
+			rule.ASN = &r.ASN
+		}
+		found = append(found, rule)
+	}
+	return found
+}

@@ -1,0 +1,150 @@
+package explain
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+const maxNamedASes = 5 // in one sentence
+
+// summarise returns the verdict, then what led to it and what would mend it.
+func (x *Explanation) summarise() []string {
+	summary := []string{x.verdict()}
+	if x.Address.IsValid() && !x.Prefix.IsSingleIP() {
+		summary = append(summary, fmt.Sprintf("%v is the closest known prefix around %v.", x.Prefix, x.Address))
+	}
+	if x.State == Valid {
+		return summary
+	}
+	causes := x.causes()
+	summary = append(summary, causes...)
+	if x.State == Invalid && *x.ASN != 0 && !wouldHelp(x.Filtered) {
+		summary = append(summary, fmt.Sprintf(
+			"If the route is intended, the holder of the addresses needs a valid ROA for %v with origin AS%d.",
+			x.Prefix, *x.ASN))
+	}
+	return summary
+}
+
+func (x *Explanation) verdict() string {
+	switch {
+	case x.State == Covered:
+		return x.coverage()
+	case x.ASN == nil:
+		return fmt.Sprintf("No valid ROA covers %v, so a route to it is \"not found\" from any AS. Most networks accept such routes.", x.Prefix)
+	}
+	route := fmt.Sprintf("The route to %v from AS%d", x.Prefix, *x.ASN)
+	if x.State == NotFound {
+		return route + " is \"not found\": no valid ROA covers it. Most networks accept such routes."
+	}
+	best := x.VRPs[0]
+	switch {
+	case best.Match == Matches:
+		return fmt.Sprintf("%s is valid: %s allows AS%d to announce %s.", route, best.authority(), best.ASN, best.span())
+	case best.Match == TooLong:
+		return fmt.Sprintf("%s is invalid: AS%d may announce %v, but nothing in it longer than /%d, and this route is a /%d.",
+			route, best.ASN, best.Prefix, best.MaxLength, x.Prefix.Bits())
+	}
+	if others := x.origins(OtherAS); others != "" {
+		return fmt.Sprintf("%s is invalid: the ROAs that cover it name %s, not AS%d.", route, others, *x.ASN)
+	}
+	return fmt.Sprintf("%s is invalid: the ROA for %v names AS0, which means that it is not to be routed.", route, best.Prefix)
+}
+
+func (x *Explanation) coverage() string {
+	if origins := x.origins(Covers); origins != "" {
+		return fmt.Sprintf("A route to %v is valid from %s, and invalid from any other AS.", x.Prefix, origins)
+	}
+	if x.origins(TooLong) != "" {
+		return fmt.Sprintf("A route to %v is invalid from every AS: ROAs cover it, but none allows a /%d.", x.Prefix, x.Prefix.Bits())
+	}
+	return fmt.Sprintf("A route to %v is invalid from every AS: its ROAs name AS0, which means that it is not to be routed.", x.Prefix)
+}
+
+// origins names the ASes of the served VRPs with that match.
+func (x *Explanation) origins(match Match) string {
+	var names []string
+	for _, f := range x.VRPs {
+		if name := fmt.Sprintf("AS%d", f.ASN); f.Match == match && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	if len(names) > maxNamedASes {
+		names = append(names[:maxNamedASes], "others")
+	}
+	if last := len(names) - 1; last > 0 {
+		return strings.Join(names[:last], ", ") + " and " + names[last]
+	}
+	return strings.Join(names, "")
+}
+
+// causes says what has become of the VRPs that would have made the route valid.
+func (x *Explanation) causes() []string {
+	var causes []string
+	if wouldHelp(x.Filtered) {
+		causes = append(causes, fmt.Sprintf("A local exception (SLURM) on this server filters out %v.", x.Filtered[0].VRP))
+	}
+	if wouldHelp(x.Rejected) && len(x.Rejected[0].Sources) > 0 {
+		f := x.Rejected[0]
+		causes = append(causes, fmt.Sprintf("A ROA for %v exists, but %s.", f.VRP, f.Sources[0].rejection()))
+	}
+	q := Query{Prefix: x.Prefix, ASN: x.ASN}
+	for _, c := range x.Changes {
+		if c.VRP == nil || c.VRP.Prefix.Bits() > x.Prefix.Bits() {
+			continue
+		}
+		if x.ASN != nil && !c.Announced && q.match(c.vrp) == Matches {
+			return append(causes, fmt.Sprintf("The route was valid until %s, when %v was withdrawn because %s.",
+				view.Moment(c.Time), c.VRP, c.Because()))
+		}
+	}
+	return causes
+}
+
+// wouldHelp reports whether the first of some findings allows the route.
+func wouldHelp(findings []Finding) bool {
+	return len(findings) > 0 && findings[0].Match.Allows()
+}
+
+func (f Finding) authority() string {
+	switch f.Sources[0].Type {
+	case FromSLURM:
+		return "a local exception (SLURM) on this server"
+	case FromGuard:
+		return "a ROA whose withdrawal this server is holding back"
+	}
+	return "a ROA"
+}
+
+// span returns the prefixes that v allows.
+func (v VRP) span() string {
+	if v.MaxLength == v.Prefix.Bits() {
+		return v.Prefix.String()
+	}
+	return fmt.Sprintf("%v up to /%d", v.Prefix, v.MaxLength)
+}
+
+// String formats v as "192.0.2.0/24 up to /26 from AS64496".
+func (v VRP) String() string { return fmt.Sprintf("%s from AS%d", v.span(), v.ASN) }
+
+// rejection returns a clause that says why a ROA yields nothing.
+func (s Source) rejection() string {
+	if s.Problem == nil || s.Problem.URI == s.URI {
+		return "it is rejected: " + s.Problem.String()
+	}
+	return fmt.Sprintf("it is rejected because of %s, above it: %v", s.Problem.URI, s.Problem)
+}
+
+// String returns the defect and the rule that it breaks.
+func (p *Problem) String() string {
+	switch {
+	case p == nil:
+		return "no reason was recorded"
+	case p.Rule == "":
+		return p.Detail
+	}
+	return p.Detail + " (" + p.Rule + ")"
+}

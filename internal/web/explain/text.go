@@ -1,0 +1,160 @@
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/slurm"
+	"github.com/roa-rtr/roa-rtr/internal/validate"
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+// A letter collects lines. All that goes into one passes through
+// [view.Printable], so no name or comment can add a line or an escape sequence.
+type letter struct{ strings.Builder }
+
+func (l *letter) line(depth int, parts ...string) {
+	for range depth {
+		l.WriteString("  ")
+	}
+	for _, part := range parts {
+		l.WriteString(view.Printable(part))
+	}
+	l.WriteByte('\n')
+}
+
+func (l *letter) heading(entries int, title string) {
+	if entries > 0 {
+		l.line(0)
+		l.line(0, title, ":")
+	}
+}
+
+func (x *Explanation) text() string {
+	var l letter
+	for _, sentence := range x.Summary {
+		l.line(0, sentence)
+	}
+	l.findings("VRPs that cover it", x.VRPs, false)
+	l.findings("VRPs that a local exception filters out", x.Filtered, true)
+	l.findings("Rejected ROAs that name it", x.Rejected, true)
+	l.heading(len(x.Rules), "Local exceptions (SLURM) that touch it")
+	for _, r := range x.Rules {
+		l.line(1, fmt.Sprintf("%s, line %d: %v.", r.File, r.Line, r))
+		if r.Comment != "" {
+			l.line(2, "Comment: ", r.Comment)
+		}
+	}
+	l.heading(len(x.Changes), "Recent changes")
+	for _, c := range x.Changes {
+		l.line(1, c.String())
+		if c.URI != "" {
+			l.line(2, c.URI)
+		}
+	}
+	l.line(0)
+	if x.Omitted > 0 {
+		l.line(0, "Left out for length: ", view.Plural(x.Omitted, "item"), ".")
+	}
+	l.line(0, fmt.Sprintf("As of %s, serial %d.", view.Moment(x.Time), x.Serial))
+	return l.String()
+}
+
+func (l *letter) findings(title string, findings []Finding, absent bool) {
+	l.heading(len(findings), title)
+	for _, f := range findings {
+		l.line(1, f.VRP.String(), ": ", f.Match.Phrase(absent), ".")
+		for _, s := range f.Sources {
+			l.line(2, s.Provenance())
+			l.chain(s.Chain)
+		}
+	}
+}
+
+func (l *letter) chain(chain []Link) {
+	const padding = "                "
+	for _, link := range chain {
+		name, note := KindName(link.Kind), ""
+		if link.Problem != nil {
+			note = "  <- " + link.Problem.String()
+		} else if link.EndsFirst {
+			note = "  <- ends first"
+		}
+		l.line(3, name, padding[min(len(name), len(padding)-1):], link.URI, note)
+	}
+}
+
+// Phrase puts m in words, for a VRP that is served or one that is absent.
+func (m Match) Phrase(absent bool) string {
+	switch {
+	case m == TooLong:
+		return "the route is too long"
+	case m == OtherAS:
+		return "names another AS"
+	case m == AS0:
+		return "AS0 allows no route"
+	case absent:
+		return "would allow the route"
+	}
+	return "allows the route"
+}
+
+var kindNames = map[validate.Kind]string{
+	validate.KindAnchor:   "Trust anchor",
+	validate.KindCA:       "CA certificate",
+	validate.KindManifest: "Manifest",
+	validate.KindCRL:      "CRL",
+	validate.KindROA:      "ROA",
+	validate.KindASPA:     "ASPA",
+	validate.KindRouter:   "Router key",
+}
+
+// KindName returns what people call that kind of object.
+func KindName(k validate.Kind) string { return cmp.Or(kindNames[k], string(k)) }
+
+// Provenance says in a sentence or two where a VRP comes from and when it ends.
+func (s Source) Provenance() string {
+	var under string
+	if s.Anchor != "" {
+		under = ", under the trust anchor " + s.Anchor
+	}
+	var text string
+	switch s.Type {
+	case FromROA:
+		text = "From a ROA" + under + "."
+	case FromSLURM:
+		text = "Asserted by the local exceptions in " + s.URI + "."
+	case FromFeed:
+		text = "From a feed of validated VRPs" + under + "."
+	case FromStorage:
+		text = "From the table stored before a restart" + under + "; not validated again yet."
+	case FromGuard:
+		text = "Gone from its source" + under + ", but the mass withdrawal is being held back."
+	}
+	switch {
+	case s.Problem != nil && !slices.ContainsFunc(s.Chain, func(l Link) bool { return l.Problem != nil && *l.Problem == *s.Problem }):
+		return text + " It does not count, as " + s.rejection() + "."
+	case s.Problem != nil:
+		return text + " It does not count, for the reason marked on its chain."
+	case s.Expires.IsZero():
+		return text
+	}
+	return text + " It lasts until " + view.Moment(s.Expires) + " unless renewed."
+}
+
+// String says what the rule does.
+func (r Rule) String() string {
+	if r.Type == slurm.Assertion.String() {
+		return "adds " + VRP{r.Prefix, r.MaxLength, *r.ASN}.String()
+	}
+	s := "filters out every VRP"
+	if r.Prefix.IsValid() {
+		s += " within " + r.Prefix.String()
+	}
+	if r.ASN != nil {
+		s += fmt.Sprintf(" of AS%d", *r.ASN)
+	}
+	return s
+}

@@ -1,0 +1,29 @@
+package web
+
+import (
+	"net/http"
+
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+func (s *Server) livez(w http.ResponseWriter, _ *http.Request) {
+	health := s.backend.Health()
+	replyHealth(w, health.Live, "live", health.Reason)
+}
+
+func (s *Server) readyz(w http.ResponseWriter, _ *http.Request) {
+	health := s.backend.Health()
+	replyHealth(w, health.Ready, "ready", health.Reason)
+}
+
+func replyHealth(w http.ResponseWriter, ok bool, word, reason string) {
+	if ok {
+		replyText(w, http.StatusOK, word+"\n")
+		return
+	}
+	replyText(w, http.StatusServiceUnavailable, "not "+word+": "+view.Printable(reason)+"\n")
+}
+
+func (s *Server) status(w http.ResponseWriter, _ *http.Request) {
+	replyJSON(w, http.StatusOK, view.StatusOf(s.backend, s.build))
+}

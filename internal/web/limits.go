@@ -1,0 +1,97 @@
+package web
+
+import (
+	"context"
+	"net/http"
+	"sync/atomic"
+	"time"
+)
+
+// Limits on what a client may ask for. docs/http.md lists them.
+const (
+	maxConnections = 1024
+	maxHeaderBytes = 16 << 10
+	maxBatchBytes  = 100_000 // as in Routinator
+	maxSelectors   = 100     // select-asn and select-prefix together
+	defaultChanges = 100     // in one answer of /api/v1/history
+	maxChanges     = 1000
+
+	readTimeout     = 10 * time.Second // for a whole request, body included
+	writeTimeout    = 30 * time.Second // for a short answer, or one piece of a dump
+	idleTimeout     = 2 * time.Minute
+	dumpTimeout     = 10 * time.Minute // a dump keeps its table in memory until it ends
+	pollTimeout     = 10 * time.Minute
+	queueTimeout    = 10 * time.Second
+	shutdownTimeout = 2 * time.Second
+
+	// The requests at work and waiting, of all classes, are fewer than
+	// maxConnections, so a health check always finds room.
+	maxDumps   = 8
+	maxQueries = 32
+	maxPolls   = 256
+	maxQueued  = 128 // for each class
+)
+
+// A gate admits a fixed number of requests at once, and lets a few more wait.
+// Each class of request has its own, so that none can starve another.
+type gate struct {
+	slots   chan struct{}
+	waiting atomic.Int32
+}
+
+func newGate(size int) *gate {
+	return &gate{slots: make(chan struct{}, size)}
+}
+
+func (g *gate) enter(ctx context.Context) bool {
+	select {
+	case g.slots <- struct{}{}:
+		return true
+	default:
+	}
+	defer g.waiting.Add(-1)
+	if g.waiting.Add(1) > maxQueued {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, queueTimeout)
+	defer cancel()
+	select {
+	case g.slots <- struct{}{}:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// guard runs next inside the gate. A nil gate admits everything.
+func (g *gate) guard(next http.HandlerFunc) http.HandlerFunc {
+	if g == nil {
+		return next
+	}
+	return func(w http.ResponseWriter, r *http.Request) {
+		if !g.enter(r.Context()) {
+			unavailable(w, r, "too many requests of this kind are in progress")
+			return
+		}
+		defer func() { <-g.slots }()
+		next(w, r)
+	}
+}
+
+// A pacedWriter fails once its reader has stalled for writeTimeout, or is
+// still reading at the end of dumpTimeout.
+type pacedWriter struct {
+	w   http.ResponseWriter
+	end time.Time
+}
+
+func (p pacedWriter) Write(b []byte) (int, error) {
+	allowWrite(p.w, min(writeTimeout, time.Until(p.end)))
+	return p.w.Write(b)
+}
+
+// allowWrite gives the answer d from now to get out.
+func allowWrite(w http.ResponseWriter, d time.Duration) {
+	// This fails only on a closed connection, and then so does the write.
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(d))
+}

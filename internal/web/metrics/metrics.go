@@ -1,0 +1,117 @@
+// Package metrics shows a server to Prometheus.
+//
+// Apart from the count of HTTP requests, nothing is counted here: each scrape
+// reads the server's present state, so a gauge cannot drift, and the series of
+// a repository or an anchor goes when it does. docs/monitoring.md lists them.
+package metrics
+
+import (
+	"cmp"
+	"log/slog"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+// A Registry serves the metrics of one source.
+type Registry struct {
+	http.Handler
+	requests *prometheus.CounterVec
+}
+
+// New returns the metrics of src, and if stayRTR is set also those that StayRTR has.
+func New(src view.Source, build view.Build, stayRTR bool, log *slog.Logger) *Registry {
+	requests := prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "roa_rtr_http_requests_total", Help: "HTTP requests answered, by route and status.",
+	}, []string{"route", "code"})
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		&collector{src, build, stayRTR},
+		requests,
+	)
+	handler := promhttp.HandlerFor(registry, promhttp.HandlerOpts{
+		ErrorHandling: promhttp.ContinueOnError, // one bad series must not look like an outage
+		ErrorLog:      slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	})
+	return &Registry{promhttp.InstrumentMetricHandler(registry, handler), requests}
+}
+
+// CountRequest counts an answer. The route is a pattern, never a client's path; empty if none matched.
+func (r *Registry) CountRequest(route string, code int) {
+	r.requests.WithLabelValues(view.Printable(cmp.Or(route, "other")), strconv.Itoa(code)).Inc()
+}
+
+type collector struct {
+	src     view.Source
+	build   view.Build
+	stayRTR bool
+}
+
+// Describe sends nothing, since which metrics exist depends on the sources.
+func (*collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c *collector) Collect(ch chan<- prometheus.Metric) {
+	status, stats := view.StatusOf(c.src, c.build), c.src.RTRStats()
+	out := scrape{ch, "roa_rtr_"}
+	out.health(status)
+	out.table(status)
+	out.validation(status)
+	out.guards(status.Guards)
+	out.repositories(status.Repositories)
+	out.feeds(status.Feeds)
+	out.routers(status.Routers)
+	out.rtr(stats)
+	if c.stayRTR {
+		scrape{ch, ""}.stayRTR(status, stats)
+	}
+}
+
+// A scrape receives the metrics whose names share a prefix.
+type scrape struct {
+	ch     chan<- prometheus.Metric
+	prefix string
+}
+
+// A family sends one series at each call.
+type family func(value float64, labels ...string)
+
+func (s scrape) gauge(name, help string, labels ...string) family {
+	return s.family(prometheus.GaugeValue, name, help, labels)
+}
+
+func (s scrape) counter(name, help string, labels ...string) family {
+	return s.family(prometheus.CounterValue, name, help, labels)
+}
+
+func (s scrape) family(kind prometheus.ValueType, name, help string, names []string) family {
+	desc := prometheus.NewDesc(s.prefix+name, help, names, nil)
+	return func(value float64, labels ...string) {
+		for i := range labels {
+			labels[i] = view.Printable(labels[i]) // and so valid UTF-8
+		}
+		s.ch <- prometheus.MustNewConstMetric(desc, kind, value, labels...)
+	}
+}
+
+func truth(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// unix returns 0 for a moment that has not come to pass.
+func unix(t time.Time) float64 {
+	if t.IsZero() {
+		return 0
+	}
+	return float64(t.Unix())
+}

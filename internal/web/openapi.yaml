@@ -1,0 +1,502 @@
+openapi: 3.1.0
+info:
+  title: roa-rtr
+  version: "1"
+  description: >-
+    The HTTP interface of roa-rtr. Every GET route also takes HEAD. Times are RFC 3339, in UTC.
+    Members may be added to an object; none is removed or renamed.
+servers:
+  - url: http://127.0.0.1:8323
+
+paths:
+  /livez:
+    get:
+      summary: Whether the update loop makes progress
+      responses: &health
+        "200": {$ref: "#/components/responses/Text"}
+        "503": {$ref: "#/components/responses/Text"}
+  /readyz:
+    get:
+      summary: Whether a fresh table is being served
+      responses: *health
+  /metrics:
+    get:
+      summary: Metrics for Prometheus
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+  /openapi.yaml:
+    get:
+      summary: This description
+      responses:
+        "200": {description: The description, content: {application/yaml: {}}}
+
+  /rpki.json:
+    get: &table
+      summary: The table, in rpki-client's JSON
+      parameters:
+        - $ref: "#/components/parameters/SelectASN"
+        - $ref: "#/components/parameters/SelectPrefix"
+        - $ref: "#/components/parameters/FilterASN"
+        - $ref: "#/components/parameters/FilterPrefix"
+        - $ref: "#/components/parameters/Include"
+        - $ref: "#/components/parameters/Exclude"
+      responses:
+        "200": {$ref: "#/components/responses/Table"}
+        "304": {description: The client has this table}
+        "400": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /api/v1/origins/:
+    get: *table
+  /{format}:
+    parameters:
+      - name: format
+        in: path
+        required: true
+        schema: {type: string, enum: [json, csv, bird, openbgpd, jsonext, csvcompat, slurm, slurm2, stayrtr]}
+    get:
+      summary: The table, in any format
+      parameters:
+        - $ref: "#/components/parameters/SelectASN"
+        - $ref: "#/components/parameters/SelectPrefix"
+        - $ref: "#/components/parameters/FilterASN"
+        - $ref: "#/components/parameters/FilterPrefix"
+        - $ref: "#/components/parameters/Include"
+        - $ref: "#/components/parameters/Exclude"
+      responses:
+        "200": {description: The table, content: {application/json: {}, text/csv: {}, text/plain: {}}}
+        "304": {description: The client has this table}
+        "400": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /json-delta:
+    get:
+      summary: The changes since a serial, or else the whole table
+      parameters: &position
+        - {name: session, in: query, schema: {type: integer}, description: Give both or neither.}
+        - {name: serial, in: query, schema: {type: integer}}
+      responses:
+        "200": {description: The changes, content: {application/json: {schema: {$ref: "#/components/schemas/Delta"}}}}
+        "400": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /json-delta/notify:
+    get:
+      summary: Wait, for up to ten minutes, until that session and serial are no longer current
+      parameters: *position
+      responses:
+        "200": {description: What is current now, content: {application/json: {schema: {$ref: "#/components/schemas/Position"}}}}
+        "400": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+
+  /api/v1/validity/{asn}/{prefix}:
+    get:
+      summary: The state of a route under RFC 6811, in Routinator's shape
+      parameters:
+        - {name: asn, in: path, required: true, schema: {type: string}, example: AS64496}
+        - {name: prefix, in: path, required: true, schema: {type: string}, example: 192.0.2.0/24, description: The slash may be plain or escaped.}
+      responses: &validity
+        "200": {description: The state, content: {application/json: {schema: {$ref: "#/components/schemas/OneRoute"}}}}
+        "400": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /validity:
+    get:
+      summary: The state of a route
+      parameters:
+        - {name: asn, in: query, required: true, schema: {type: string}}
+        - {name: prefix, in: query, required: true, schema: {type: string}}
+      responses: *validity
+    post:
+      summary: The states of several routes
+      requestBody:
+        required: true
+        description: At most 100,000 bytes.
+        content: {application/json: {schema: {$ref: "#/components/schemas/Batch"}}}
+      responses:
+        "200": {description: The states, content: {application/json: {schema: {$ref: "#/components/schemas/ManyRoutes"}}}}
+        "400": {$ref: "#/components/responses/Error"}
+        "413": {$ref: "#/components/responses/Error"}
+        "415": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /api/v1/explain:
+    get:
+      summary: Why a route has its state
+      parameters:
+        - {name: prefix, in: query, required: true, schema: {type: string}, description: A prefix or an address.}
+        - {name: asn, in: query, schema: {type: string}}
+        - {name: format, in: query, schema: {type: string, enum: [json, text]}, description: Overrides the Accept header.}
+      responses:
+        "200":
+          description: The explanation
+          content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}, text/plain: {}}
+        "400": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /api/v1/history:
+    get:
+      summary: Changes, newest first
+      parameters:
+        - {name: prefix, in: query, schema: {type: string}, description: Only VRPs that cover it or lie within it.}
+        - {name: asn, in: query, schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        "200": {description: The changes, content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}}
+        "400": {$ref: "#/components/responses/Error"}
+        "500": {$ref: "#/components/responses/Error"}
+  /api/v1/status:
+    get:
+      summary: Health, the table, anchors, sources and routers
+      responses:
+        "200": {description: The status, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+
+  /api/v1/refresh:
+    post:
+      summary: Read every source again now
+      security: [{token: []}]
+      responses: &action
+        "202": {description: Queued, content: {application/json: {schema: {$ref: "#/components/schemas/Accepted"}}}}
+        "401": {$ref: "#/components/responses/Error"}
+        "403": {$ref: "#/components/responses/Error"}
+  /api/v1/release:
+    post:
+      summary: Let every held mass withdrawal through
+      security: [{token: []}]
+      responses: *action
+
+  /clients:
+    get:
+      summary: The addresses of the connected routers (only as stayrtr)
+      responses:
+        "200": {description: The addresses, content: {application/json: {schema: {type: array, items: {type: string}}}}}
+  /api/update:
+    post:
+      summary: Read the input again now (only as stayrtr with -update.endpoint; takes any method and no token)
+      responses:
+        "200": {description: Queued, content: {application/json: {schema: {$ref: "#/components/schemas/Accepted"}}}}
+
+  /:
+    get: &page
+      summary: A page for people
+      responses:
+        "200": {description: The page, content: {text/html: {}}}
+  /changes: {get: *page}
+  /problems: {get: *page}
+  /expiring: {get: *page}
+  /repositories: {get: *page}
+  /routers: {get: *page}
+  /search:
+    get:
+      summary: The page about a prefix, an address, an AS or a route
+      parameters:
+        - {name: q, in: query, required: true, schema: {type: string}, example: 192.0.2.0/24 AS64496}
+      responses:
+        "200": {description: The page, content: {text/html: {}}}
+        "400": {description: The search cannot be read, content: {text/html: {}}}
+        "503": {description: There is no table, content: {text/html: {}}}
+  /ui/:
+    get:
+      summary: Where Routinator has its page
+      responses:
+        "302": {description: To the overview}
+  /style.css:
+    get:
+      summary: The pages' style sheet
+      responses:
+        "200": {description: The sheet, content: {text/css: {}}}
+  /icon.svg:
+    get:
+      summary: The pages' icon
+      responses:
+        "200": {description: The icon, content: {image/svg+xml: {}}}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+
+  parameters:
+    SelectASN: {name: select-asn, in: query, schema: &strings {type: array, items: {type: string}}, description: Payloads of this AS. Selectors are joined by "or".}
+    SelectPrefix: {name: select-prefix, in: query, schema: *strings, description: VRPs that cover this prefix.}
+    FilterASN: {name: filter-asn, in: query, schema: *strings, description: Another name for select-asn.}
+    FilterPrefix: {name: filter-prefix, in: query, schema: *strings, description: Another name for select-prefix.}
+    Include: {name: include, in: query, schema: {type: string, enum: [more-specifics]}, description: Also the VRPs inside a selected prefix.}
+    Exclude:
+      name: exclude
+      in: query
+      explode: false
+      schema: {type: array, items: {type: string, enum: [routeOrigins, routerKeys, aspas]}}
+
+  responses:
+    Text: {description: Plain text, content: {text/plain: {}}}
+    Error:
+      description: What is wrong; JSON under /api/, /validity and /json-delta, otherwise a line of text
+      content:
+        application/json: {schema: {type: object, required: [error], properties: {error: {type: string}}}}
+        text/plain: {}
+    Table:
+      description: The table
+      headers:
+        ETag: {schema: {type: string}}
+        Last-Modified: {schema: {type: string}}
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [metadata, roas]
+            additionalProperties: true
+            properties:
+              metadata: {type: object, additionalProperties: true, required: [buildtime], properties: {buildtime: &time {type: string, format: date-time}}}
+              roas:
+                type: array
+                items:
+                  type: object
+                  required: [asn, prefix, maxLength, ta]
+                  properties:
+                    asn: &integer {type: integer}
+                    prefix: &string {type: string}
+                    maxLength: *integer
+                    ta: *string
+                    expires: {type: integer, description: Unix time.}
+
+  schemas:
+    Accepted:
+      type: object
+      required: [status]
+      properties: {status: *string, message: *string}
+    Position:
+      type: object
+      required: [session, serial]
+      properties: {session: *integer, serial: *integer}
+    Delta:
+      type: object
+      required: [reset, session, serial, generated, generatedTime, announced]
+      properties:
+        reset: {type: boolean, description: "If true, announced is the whole table."}
+        session: *string
+        serial: *integer
+        fromSerial: *integer
+        generated: *integer
+        generatedTime: *time
+        announced: {type: array, items: {$ref: "#/components/schemas/Payload"}}
+        withdrawn: {type: array, items: {$ref: "#/components/schemas/Payload"}}
+    Payload:
+      type: object
+      required: [type]
+      properties:
+        type: {type: string, enum: [routeOrigin, routerKey, aspa]}
+        asn: *string
+        prefix: *string
+        maxLength: *integer
+        keyIdentifier: *string
+        keyInfo: *string
+        customerAsn: *string
+        providerAsns: *strings
+
+    Batch:
+      type: object
+      required: [routes]
+      properties:
+        routes:
+          type: array
+          items: {type: object, required: [asn, prefix], properties: {asn: {type: [string, integer]}, prefix: *string}}
+    OneRoute:
+      type: object
+      required: [validated_route, generatedTime]
+      properties: {validated_route: {$ref: "#/components/schemas/ValidatedRoute"}, generatedTime: *time}
+    ManyRoutes:
+      type: object
+      required: [validated_routes, generatedTime]
+      properties: {validated_routes: {type: array, items: {$ref: "#/components/schemas/ValidatedRoute"}}, generatedTime: *time}
+    ValidatedRoute:
+      type: object
+      required: [route, validity]
+      properties:
+        route: {type: object, required: [origin_asn, prefix], properties: {origin_asn: *string, prefix: *string}}
+        validity:
+          type: object
+          required: [state, description, VRPs]
+          properties:
+            state: {type: string, enum: [valid, invalid, not-found]}
+            reason: {type: string, enum: [as, length]}
+            description: *string
+            VRPs:
+              type: object
+              required: [matched, unmatched_as, unmatched_length]
+              properties:
+                matched: &covering
+                  type: array
+                  items: {type: object, required: [asn, prefix, max_length], properties: {asn: *string, prefix: *string, max_length: *string}}
+                unmatched_as: *covering
+                unmatched_length: *covering
+
+    Explanation:
+      type: object
+      required: [prefix, state, summary, serial, time, vrps, filtered, rejected, omitted, slurm, changes, text]
+      properties:
+        prefix: *string
+        address: {type: string, description: "What was asked about, if not a prefix."}
+        asn: *integer
+        state: {type: string, enum: [valid, invalid, not-found, covered], description: "Without an AS, covered or not-found."}
+        summary: *strings
+        serial: *integer
+        time: *time
+        vrps: &findings {type: array, items: {$ref: "#/components/schemas/Finding"}}
+        filtered: *findings
+        rejected: *findings
+        omitted: {type: integer, description: Items beyond the limits of the lists.}
+        slurm: {type: array, items: {$ref: "#/components/schemas/Rule"}}
+        changes: &changes {type: array, items: {$ref: "#/components/schemas/Change"}}
+        text: {type: string, description: The answer to format=text.}
+    Finding:
+      type: object
+      required: [prefix, maxLength, asn, match, sources]
+      properties:
+        prefix: *string
+        maxLength: *integer
+        asn: *integer
+        match: {type: string, enum: [matches, covers, too-long, other-as, as0]}
+        sources: {type: array, items: {$ref: "#/components/schemas/Source"}}
+    Source:
+      type: object
+      required: [type]
+      properties:
+        type: {type: string, enum: [roa, slurm, feed, stored, held]}
+        uri: *string
+        anchor: *string
+        expires: *time
+        chain: {type: array, items: {$ref: "#/components/schemas/Link"}}
+        problem: {$ref: "#/components/schemas/Problem"}
+    Link:
+      type: object
+      required: [kind, uri]
+      properties:
+        kind: {type: string, enum: [anchor, ca, manifest, crl, roa]}
+        uri: *string
+        notBefore: *time
+        notAfter: *time
+        endsFirst: &boolean {type: boolean}
+        problem: {$ref: "#/components/schemas/Problem"}
+    Problem:
+      type: object
+      required: [code, uri, detail, effect]
+      properties:
+        code: *string
+        uri: *string
+        detail: *string
+        rule: *string
+        effect: {type: string, enum: [object-rejected, point-lost, last-good-used, warning]}
+    Rule:
+      type: object
+      required: [type, file, line]
+      properties:
+        type: {type: string, enum: [filter, assertion]}
+        file: *string
+        line: *integer
+        prefix: *string
+        maxLength: *integer
+        asn: *integer
+        comment: *string
+    History:
+      type: object
+      required: [changes]
+      properties: {changes: *changes}
+    Change:
+      type: object
+      required: [time, serial, announced, cause]
+      properties:
+        time: *time
+        serial: *integer
+        announced: *boolean
+        vrp: {type: object, required: [prefix, maxLength, asn], properties: {prefix: *string, maxLength: *integer, asn: *integer}}
+        count: {type: integer, description: The number of VRPs that an entry without one stands for.}
+        anchor: *string
+        cause: {type: string, examples: [roa-published, roa-revoked, manifest-stale, ca-shrunk, slurm, feed]}
+        uri: *string
+        detail: *string
+
+    Status:
+      type: object
+      description: The members from session to aspas are absent while there is no table.
+      required: [version, live, ready, now, lastRefreshSeconds, anchors, problems, tolerated, guards, repositories, feeds, routers]
+      properties:
+        version: *string
+        started: *time
+        live: *boolean
+        ready: *boolean
+        reason: *string
+        now: *time
+        lastRefresh: *time
+        lastRefreshSeconds: &number {type: number}
+        session: {type: integer, description: The session ID in RTR version 1.}
+        serial: *integer
+        lastChange: *time
+        restored: *boolean
+        vrps: *integer
+        vrpsIPv4: *integer
+        vrpsIPv6: *integer
+        routerKeys: *integer
+        aspas: *integer
+        anchors: {type: array, items: {$ref: "#/components/schemas/Anchor"}}
+        problems: &counts {type: object, additionalProperties: *integer}
+        tolerated: *counts
+        guards: {type: array, items: {$ref: "#/components/schemas/Guard"}}
+        slurmError: *string
+        diskError: *string
+        repositories: {type: array, items: {$ref: "#/components/schemas/Repository"}}
+        feeds: {type: array, items: {$ref: "#/components/schemas/Feed"}}
+        routers: {type: array, items: {$ref: "#/components/schemas/Router"}}
+    Anchor:
+      type: object
+      required: [name, validated, vrps]
+      properties:
+        name: *string
+        validated: *boolean
+        error: *string
+        vrps: *integer
+        cas: *integer
+        roas: *integer
+        aspas: *integer
+        routerCertificates: *integer
+        rejectedObjects: *integer
+        failedPublicationPoints: *integer
+    Guard:
+      type: object
+      required: [source, trips]
+      properties: {source: *string, trips: *integer, since: *time, vrpsBefore: *integer, vrpsLost: *integer, cause: *string, heldUntil: *time}
+    Repository:
+      type: object
+      required: [uri, transport, fetching, lastFetchSeconds]
+      properties:
+        uri: *string
+        transport: {type: string, enum: [rrdp, rsync]}
+        session: *string
+        serial: *integer
+        fetching: *boolean
+        lastAttempt: *time
+        lastSuccess: *time
+        lastError: *string
+        lastFetchSeconds: *number
+    Feed:
+      type: object
+      required: [source, serving, fresh, vrps, skipped]
+      properties:
+        source: *string
+        serving: *boolean
+        fresh: *boolean
+        built: *time
+        lastSuccess: *time
+        lastChange: *time
+        lastError: *string
+        vrps: *integer
+        skipped: *integer
+    Router:
+      type: object
+      required: [address, listener, transport, state, connected, resetQueries, serialQueries, bytesSent]
+      properties:
+        address: *string
+        listener: *string
+        transport: {type: string, enum: [tcp, tcp-md5, tls, ssh]}
+        version: *integer
+        state: {type: string, enum: [waiting, current, behind, overdue]}
+        serial: *integer
+        connected: *time
+        lastQuery: *time
+        resetQueries: *integer
+        serialQueries: *integer
+        bytesSent: *integer
+        lastError: *string

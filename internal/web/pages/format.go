@@ -1,0 +1,115 @@
+package pages
+
+import (
+	"fmt"
+	"html/template"
+	"net/url"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/validate"
+	"github.com/roa-rtr/roa-rtr/internal/web/explain"
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+const day = 24 * time.Hour
+
+func functions(now func() time.Time) template.FuncMap {
+	return template.FuncMap{
+		"printable": view.Printable,
+		"number":    view.Number,
+		"plural":    view.Plural,
+		"moment":    view.Moment,
+		"kind":      explain.KindName,
+		"relative":  func(t time.Time) string { return relative(t.Sub(now())) },
+		"urgency":   func(t time.Time) string { return urgency(t.Sub(now())) },
+		"seconds":   seconds,
+		"bytes":     byteSize,
+		"effect":    func(e validate.Effect) label { return effects[e] },
+		"state":     func(s explain.State) label { return states[s] },
+		"router":    func(s view.RouterState) label { return routerStates[s] },
+		"route":     routeLink,
+	}
+}
+
+// A label is a few words, and the tone in which the style sheet shows them.
+type label struct{ Tone, Text string }
+
+var effects = map[validate.Effect]label{
+	validate.ObjectRejected: {"bad", "object rejected"},
+	validate.PointLost:      {"bad", "publication point lost"},
+	validate.LastGoodUsed:   {"warn", "last good copy in use"},
+	validate.Warning:        {"plain", "warning only"},
+}
+
+var states = map[explain.State]label{
+	explain.Valid:    {"good", "Valid"},
+	explain.Invalid:  {"bad", "Invalid"},
+	explain.NotFound: {"warn", "Not found"},
+	explain.Covered:  {"plain", "Covered"},
+}
+
+var routerStates = map[view.RouterState]label{
+	view.Waiting: {"plain", "no table yet"},
+	view.Current: {"good", "up to date"},
+	view.Behind:  {"warn", "behind"},
+	view.Overdue: {"bad", "overdue"},
+}
+
+// relative words a distance from now: "in 3 h", "5 min ago".
+func relative(d time.Duration) string {
+	var span string
+	switch size := d.Abs(); {
+	case size < time.Second:
+		return "just now"
+	case size < 2*time.Minute:
+		span = fmt.Sprintf("%d s", size/time.Second)
+	case size < 2*time.Hour:
+		span = fmt.Sprintf("%d min", size/time.Minute)
+	case size < 2*day:
+		span = fmt.Sprintf("%d h", size/time.Hour)
+	case size < 2*365*day:
+		span = fmt.Sprintf("%d days", size/day)
+	default:
+		span = fmt.Sprintf("%d years", size/(365*day))
+	}
+	if d < 0 {
+		return span + " ago"
+	}
+	return "in " + span
+}
+
+// urgency returns the tone for something that ends after d.
+func urgency(d time.Duration) string {
+	switch {
+	case d < time.Hour:
+		return "bad"
+	case d < 6*time.Hour:
+		return "warn"
+	}
+	return "plain"
+}
+
+func seconds(s float64) string {
+	if s < 1 {
+		return fmt.Sprintf("%.0f ms", max(1, s*1000))
+	}
+	return fmt.Sprintf("%.1f s", s)
+}
+
+func byteSize(n uint64) string {
+	size, unit := float64(n), ""
+	for _, larger := range []string{"kB", "MB", "GB", "TB"} {
+		if size >= 1000 {
+			size, unit = size/1000, larger
+		}
+	}
+	if unit == "" {
+		return fmt.Sprintf("%d B", n)
+	}
+	return fmt.Sprintf("%.1f %s", size, unit)
+}
+
+// routeLink returns the link that explains the route which v names.
+func routeLink(v explain.VRP) string {
+	return "search?q=" + url.QueryEscape(fmt.Sprintf("%v AS%d", v.Prefix, v.ASN))
+}

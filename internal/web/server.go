@@ -1,0 +1,151 @@
+package web
+
+import (
+	"cmp"
+	_ "embed"
+	"io"
+	"log/slog"
+	"net/http"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/export"
+	"github.com/roa-rtr/roa-rtr/internal/web/metrics"
+	"github.com/roa-rtr/roa-rtr/internal/web/pages"
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+//go:embed openapi.yaml
+var openAPI string
+
+// contentPolicy lets a page load its style sheet and icon, and nothing else: no script runs.
+const contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+
+// A Server answers HTTP requests about a Backend.
+type Server struct {
+	backend Backend
+	build   view.Build
+	log     *slog.Logger
+	metrics *metrics.Registry
+
+	dumps, queries, polls *gate
+
+	mux    *http.ServeMux
+	chosen map[string]http.HandlerFunc // by exact path, as StayRTR's flags give it; ahead of mux
+}
+
+// A route is a pattern of [http.ServeMux], and the class of its requests.
+type route struct {
+	pattern string
+	gate    *gate
+	handler http.HandlerFunc
+}
+
+// New returns a server for backend.
+func New(backend Backend, cfg Config) (*Server, error) {
+	s := &Server{
+		backend: backend,
+		build:   view.Build{Version: cfg.Version, Started: cfg.Started},
+		log:     cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
+		dumps:   newGate(maxDumps),
+		queries: newGate(maxQueries),
+		polls:   newGate(maxPolls),
+		mux:     http.NewServeMux(),
+	}
+	s.metrics = metrics.New(backend, s.build, cfg.StayRTR != nil, s.log)
+	for _, r := range s.routes(cfg.StayRTR) {
+		s.mux.HandleFunc(r.pattern, r.gate.guard(r.handler))
+	}
+	s.mux.HandleFunc("/", s.noRoute)
+	if cfg.StayRTR != nil {
+		if err := s.addStayRTR(*cfg.StayRTR); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+func (s *Server) routes(stay *StayRTR) []route {
+	routes := []route{
+		{"GET /livez", nil, s.livez},
+		{"GET /readyz", nil, s.readyz},
+		{"GET /metrics", nil, s.metrics.ServeHTTP},
+		{"GET /openapi.yaml", s.queries, serveOpenAPI},
+		{"GET /api/v1/status", s.queries, s.status},
+		{"GET /api/v1/explain", s.queries, s.explain},
+		{"GET /api/v1/history", s.queries, s.history},
+		{"GET /api/v1/validity/{asn}/{prefix...}", s.queries, s.validityByPath},
+		{"GET /validity", s.queries, s.validityByQuery},
+		{"POST /validity", s.queries, s.validityBatch},
+		{"GET /json-delta/notify", s.polls, s.notify},
+		{"POST /api/v1/refresh", nil, s.action("refresh", s.backend.Refresh)},
+		{"POST /api/v1/release", nil, s.action("release", s.backend.Release)},
+	}
+	if stay == nil || stay.ExportPath != "" {
+		routes = append(routes,
+			route{"GET /rpki.json", s.dumps, s.dump(export.JSON)},
+			route{"GET /api/v1/origins/{$}", s.dumps, s.dump(export.JSON)},
+			route{"GET /json-delta", s.dumps, s.delta},
+		)
+		for _, f := range export.Formats() {
+			routes = append(routes, route{"GET /" + string(f), s.dumps, s.dump(f)})
+		}
+	}
+	for path, handler := range pages.New(s.backend, s.build).Routes() {
+		routes = append(routes, route{"GET " + path, s.queries, handler})
+	}
+	return routes
+}
+
+// ServeHTTP answers one request.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	h := w.Header()
+	h.Set("Content-Security-Policy", contentPolicy)
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("Cache-Control", "no-cache")
+
+	recorder := &statusRecorder{ResponseWriter: w, code: http.StatusOK}
+	defer func() {
+		s.metrics.CountRequest(r.Pattern[strings.IndexByte(r.Pattern, ' ')+1:], recorder.code)
+	}()
+	if handler, ok := s.chosen[r.URL.Path]; ok {
+		r.Pattern = r.URL.Path
+		handler(recorder, r)
+		return
+	}
+	s.mux.ServeHTTP(recorder, r)
+}
+
+// noRoute stands in for the answers of [http.ServeMux], which are never JSON.
+func (s *Server) noRoute(w http.ResponseWriter, r *http.Request) {
+	r.Pattern = "" // counted as "other"
+	var allowed []string
+	for _, method := range []string{http.MethodGet, http.MethodHead, http.MethodPost} {
+		if _, pattern := s.mux.Handler(&http.Request{Method: method, URL: r.URL}); pattern != "/" {
+			allowed = append(allowed, method)
+		}
+	}
+	if len(allowed) == 0 {
+		fail(w, r, http.StatusNotFound, "no such route; /openapi.yaml lists them")
+		return
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	fail(w, r, http.StatusMethodNotAllowed, "this route takes only "+strings.Join(allowed, ", "))
+}
+
+func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/yaml")
+	_, _ = io.WriteString(w, openAPI)
+}
+
+type statusRecorder struct {
+	http.ResponseWriter
+	code int
+}
+
+func (r *statusRecorder) WriteHeader(code int) {
+	r.code = code
+	r.ResponseWriter.WriteHeader(code)
+}
+
+// Unwrap lets [http.ResponseController] reach the connection.
+func (r *statusRecorder) Unwrap() http.ResponseWriter { return r.ResponseWriter }

@@ -1,0 +1,72 @@
+// Package view is the read-only face of a running server. [Source] is what the
+// daemon offers, and [Status] is the one summary of it from which the status
+// route, the metrics and the pages are all drawn, so that they cannot disagree.
+package view
+
+import (
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/history"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/feed"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/fetch"
+	"github.com/roa-rtr/roa-rtr/internal/rtrserve"
+	"github.com/roa-rtr/roa-rtr/internal/slurm"
+	"github.com/roa-rtr/roa-rtr/internal/validate"
+)
+
+// A Source is a running server. Its methods are called concurrently, and none
+// may wait for the update loop: they must answer while it is stuck.
+type Source interface {
+	Now() time.Time
+	History() *history.History
+	Health() Health
+	State() State
+
+	Repositories() []fetch.Repository // none if nothing is fetched
+	Feeds() []feed.Status             // in order of preference
+	Routers() []rtrserve.Router
+	RTRStats() rtrserve.Stats
+}
+
+// Health holds the answers to /livez and /readyz.
+type Health struct {
+	Live   bool   `json:"live"`
+	Ready  bool   `json:"ready"`
+	Reason string `json:"reason,omitempty"` // why one of them is false
+}
+
+// State is what the latest update left. It is zero before the first, and
+// nothing that it points to is changed afterwards.
+type State struct {
+	Reports    []*validate.Report // at most one for each canonical.Source
+	Unfiltered *canonical.Table   // the table before SLURM; may be nil
+	SLURM      *slurm.Rules       // the rules in force; may be nil
+	SLURMError error              // why newer rules could not be loaded
+	Guards     []Guard            // one for each anchor and feed
+
+	LastRefresh     time.Time // the last successful one
+	RefreshDuration time.Duration
+	DiskError       error // of the object store; the history reports its own
+}
+
+// A Guard watches one anchor or feed for a mass withdrawal.
+type Guard struct {
+	Source string `json:"source"`
+	Trips  uint64 `json:"trips"`
+
+	// The rest describes a trip, and is zero once that is no longer worth showing.
+	Since     time.Time `json:"since,omitzero"`
+	Before    int       `json:"vrpsBefore,omitzero"`
+	Lost      int       `json:"vrpsLost,omitzero"`
+	Cause     string    `json:"cause,omitempty"`
+	HeldUntil time.Time `json:"heldUntil,omitzero"` // zero unless the lost VRPs are still served
+}
+
+// Held returns the number of VRPs whose withdrawal is being held back.
+func (g Guard) Held() int {
+	if g.HeldUntil.IsZero() {
+		return 0
+	}
+	return g.Lost
+}

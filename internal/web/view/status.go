@@ -1,0 +1,182 @@
+package view
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/history"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+	"github.com/roa-rtr/roa-rtr/internal/validate"
+)
+
+// RTRVersion is the version whose session ID is shown, as the one that most routers speak.
+const RTRVersion = 1
+
+// Build identifies the running process.
+type Build struct {
+	Version string    `json:"version"`
+	Started time.Time `json:"started,omitzero"`
+}
+
+// Status sums up a server. It is the answer of /api/v1/status.
+type Status struct {
+	Build
+	Health
+	Now            time.Time `json:"now"`
+	LastRefresh    time.Time `json:"lastRefresh,omitzero"`
+	RefreshSeconds float64   `json:"lastRefreshSeconds"`
+
+	*Served // nil while there is no table
+
+	Anchors      []Anchor          `json:"anchors"`
+	Problems     map[rpki.Code]int `json:"problems"`
+	Tolerated    map[rpki.Code]int `json:"tolerated"`
+	Guards       []Guard           `json:"guards"`
+	SLURMError   string            `json:"slurmError,omitempty"`
+	DiskError    string            `json:"diskError,omitempty"`
+	Repositories []Repository      `json:"repositories"`
+	Feeds        []Feed            `json:"feeds"`
+	Routers      []Router          `json:"routers"`
+}
+
+// Served describes the table that routers get.
+type Served struct {
+	Session    uint16    `json:"session"`
+	Serial     uint32    `json:"serial"`
+	LastChange time.Time `json:"lastChange"`
+	Restored   bool      `json:"restored"` // from before a restart, and not yet confirmed
+	VRPs       int       `json:"vrps"`
+	IPv4       int       `json:"vrpsIPv4"`
+	IPv6       int       `json:"vrpsIPv6"`
+	RouterKeys int       `json:"routerKeys"`
+	ASPAs      int       `json:"aspas"`
+}
+
+// An Anchor is a trust anchor that is validated here, or that a feed names.
+type Anchor struct {
+	Name      string `json:"name"`
+	Validated bool   `json:"validated"` // if not, only its VRPs are known
+	Error     string `json:"error,omitempty"`
+	VRPs      int    `json:"vrps"` // served
+
+	CAs                int `json:"cas"`
+	ROAs               int `json:"roas"`
+	ASPAs              int `json:"aspas"`
+	RouterCertificates int `json:"routerCertificates"`
+	RejectedObjects    int `json:"rejectedObjects"`
+	FailedPoints       int `json:"failedPublicationPoints"`
+}
+
+// StatusOf returns the present status of src.
+func StatusOf(src Source, build Build) *Status {
+	state, snapshot := src.State(), src.History().Current()
+	s := &Status{
+		Build:          Build{build.Version, second(build.Started)},
+		Health:         src.Health(),
+		Now:            second(src.Now()),
+		LastRefresh:    second(state.LastRefresh),
+		RefreshSeconds: state.RefreshDuration.Seconds(),
+		Anchors:        anchors(state.Reports, snapshot),
+		Problems:       map[rpki.Code]int{},
+		Tolerated:      map[rpki.Code]int{},
+		Guards:         convert(state.Guards, guardOf),
+		SLURMError:     message(state.SLURMError),
+		DiskError:      message(errors.Join(src.History().DiskError(), state.DiskError)),
+		Repositories:   convert(src.Repositories(), repositoryOf),
+		Feeds:          convert(src.Feeds(), feedOf),
+		Routers:        routers(src, snapshot),
+	}
+	if snapshot != nil {
+		s.Served = servedOf(snapshot)
+		s.LastRefresh = cmp.Or(s.LastRefresh, second(snapshot.Refreshed))
+	}
+	for _, r := range state.Reports {
+		s.count(r)
+	}
+	return s
+}
+
+func (s *Status) count(r *validate.Report) {
+	for i := range r.Problems {
+		s.Problems[r.Problems[i].Code]++
+	}
+	for _, a := range r.Anchors {
+		for code, n := range a.Tolerated {
+			s.Tolerated[code] += n
+		}
+	}
+}
+
+func servedOf(s *history.Snapshot) *Served {
+	count := s.Table.Count()
+	return &Served{
+		Session: s.Session.For(RTRVersion), Serial: s.Serial, LastChange: second(s.Modified), Restored: s.Restored,
+		VRPs: count.Total(), IPv4: count.IPv4, IPv6: count.IPv6,
+		RouterKeys: len(s.Table.RouterKeys()), ASPAs: len(s.Table.ASPAs()),
+	}
+}
+
+// anchors joins, by name, what the reports and the served table know of each anchor.
+func anchors(reports []*validate.Report, snapshot *history.Snapshot) []Anchor {
+	byName := map[string]Anchor{}
+	for _, r := range reports {
+		for _, status := range r.Anchors {
+			a := byName[status.Name]
+			a.add(status)
+			byName[status.Name] = a
+		}
+	}
+	var served map[canonical.Anchor]canonical.Count
+	if snapshot != nil {
+		served = snapshot.Table.CountByAnchor()
+	}
+	for anchor, count := range served {
+		a := byName[anchor.String()]
+		a.Name, a.VRPs = anchor.String(), count.Total()
+		byName[a.Name] = a
+	}
+	return convert(slices.Sorted(maps.Keys(byName)), func(name string) Anchor { return byName[name] })
+}
+
+// add counts one source's view of the anchor, which works if any source has it working.
+func (a *Anchor) add(s validate.AnchorStatus) {
+	if s.Problem == nil {
+		a.Error = ""
+	} else if !a.Validated {
+		a.Error = s.Problem.Detail
+	}
+	a.Name, a.Validated = s.Name, true
+	a.CAs += s.CAs
+	a.ROAs += s.ROAs
+	a.ASPAs += s.ASPAs
+	a.RouterCertificates += s.RouterCertificates
+	a.RejectedObjects += s.RejectedObjects
+	a.FailedPoints += s.FailedPoints
+}
+
+func guardOf(g Guard) Guard {
+	g.Since, g.HeldUntil = second(g.Since), second(g.HeldUntil)
+	return g
+}
+
+// convert maps a list. The result is never nil, so it is never null in JSON.
+func convert[From, To any](list []From, f func(From) To) []To {
+	converted := make([]To, len(list))
+	for i, item := range list {
+		converted[i] = f(item)
+	}
+	return converted
+}
+
+func second(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
+
+func message(err error) string {
+	if err == nil {
+		return ""
+	}
+	return err.Error()
+}
