@@ -40,8 +40,7 @@ func parseAddress(source string) (address, error) {
 		return address{schemeFile, source, source}, nil
 	}
 	u, err := url.Parse(trimmed)
-	if err != nil || u.Port() != "" && strings.Contains(u.EscapedPath()+u.RawQuery+u.Fragment, "@") {
-		// The second case is what a password with a slash parses as.
+	if err != nil || hidesPassword(u) {
 		return address{}, errors.New("it is not a valid URL; check its host and port, and percent-encode @, /, ? and # in a password")
 	}
 	switch u.Scheme {
@@ -63,4 +62,12 @@ func parseAddress(source string) (address, error) {
 		return address{schemeRTR, hostPort, "rtr://" + hostPort}, nil
 	}
 	return address{}, fmt.Errorf("the scheme %q is not http, https, rtr or file", u.Scheme)
+}
+
+// hidesPassword reports whether u looks like user:pass/word@host, which parses
+// as a host, a port and a path, and would be shown as such.
+func hidesPassword(u *url.URL) bool {
+	hasPort := u.Port() != "" || strings.HasSuffix(u.Host, ":")
+	return (hasPort || u.User != nil) && strings.Contains(u.EscapedPath(), "@") ||
+		hasPort && u.Path == "" && strings.Contains(u.RawQuery+u.Fragment, "@")
 }

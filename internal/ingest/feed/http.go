@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"net/url"
 	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/ingest/text"
 )
 
 const (
@@ -64,6 +66,18 @@ func checkRedirect(next *http.Request, via []*http.Request) error {
 }
 
 func (o *httpOrigin) read(ctx context.Context, _ bool) (*document, time.Time, error) {
+	err := o.get(ctx, func(body io.Reader) error {
+		doc, err := decode(body)
+		if err == nil {
+			o.doc = doc
+		}
+		return err
+	})
+	return o.doc, o.config.Now(), err
+}
+
+// get hands the body to consume, unless it is the one that consume last took without an error.
+func (o *httpOrigin) get(ctx context.Context, consume func(io.Reader) error) error {
 	ctx, stop := context.WithTimeoutCause(ctx, fetchTimeout, errTooSlow)
 	defer stop()
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -71,14 +85,14 @@ func (o *httpOrigin) read(ctx context.Context, _ bool) (*document, time.Time, er
 	silence := time.AfterFunc(silenceTimeout, func() { cancel(errSilent) })
 	defer silence.Stop()
 
-	if err := o.download(ctx, silence); err != nil {
-		return nil, time.Time{}, cmp.Or(context.Cause(ctx), bare(err))
+	err := o.request(ctx, func(body io.Reader) error { return consume(&watchedBody{body, silence}) })
+	if err != nil {
+		return cmp.Or(context.Cause(ctx), bare(err))
 	}
-	return o.doc, o.config.Now(), nil
+	return nil
 }
 
-// download brings doc up to date.
-func (o *httpOrigin) download(ctx context.Context, silence *time.Timer) error {
+func (o *httpOrigin) request(ctx context.Context, consume func(io.Reader) error) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, o.url, nil)
 	if err != nil {
 		return err
@@ -97,12 +111,36 @@ func (o *httpOrigin) download(ctx context.Context, silence *time.Timer) error {
 	if response.StatusCode != http.StatusOK {
 		return fmt.Errorf("the server answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
 	}
-	doc, err := decode(&watchedBody{response.Body, silence})
-	if err != nil {
+	if err := consume(response.Body); err != nil {
 		return err
 	}
-	o.doc, o.etag, o.lastModified = doc, response.Header.Get("ETag"), response.Header.Get("Last-Modified")
+	o.etag, o.lastModified = response.Header.Get("ETag"), response.Header.Get("Last-Modified")
 	return nil
+}
+
+// ReadText returns the text of a file or URL that is not a feed, such as a
+// SLURM file, as text.ReadFile does, and a name for it without credentials. A
+// URL is fetched as config says, under a feed's limits of time.
+func ReadText(ctx context.Context, config Config, location string, limit int64) (name string, data []byte, err error) {
+	addr, err := parseAddress(location)
+	if err != nil {
+		return "", nil, err
+	}
+	if addr.scheme == schemeFile {
+		data, err = text.ReadFile(addr.target, limit)
+		return addr.name, data, err
+	}
+	o := httpOrigin{url: addr.target, config: &config, client: newClient(&config), answered: func(int) {}}
+	err = o.get(ctx, func(body io.Reader) (err error) {
+		if body, err = unpack(body); err == nil {
+			data, err = text.ReadAll(body, limit)
+		}
+		return err
+	})
+	if err != nil {
+		return addr.name, nil, fmt.Errorf("%s: %w", addr.name, err)
+	}
+	return addr.name, data, nil
 }
 
 func (o *httpOrigin) header() http.Header {

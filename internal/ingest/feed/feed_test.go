@@ -1,0 +1,307 @@
+package feed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rtr"
+)
+
+const day = 24 * time.Hour
+
+// A rig is a running Set, and its log. It belongs in a synctest bubble.
+type rig struct {
+	*Set
+	t   *testing.T
+	mu  sync.Mutex
+	log strings.Builder
+}
+
+func start(t *testing.T, config Config) *rig {
+	t.Helper()
+	r := &rig{t: t}
+	config.Log = slog.New(slog.NewTextHandler(r, nil))
+	var err error
+	if r.Set, err = New(config); err != nil {
+		t.Fatal(err)
+	}
+	var wg sync.WaitGroup
+	wg.Go(func() { _ = r.Run(t.Context()) })
+	t.Cleanup(wg.Wait)
+	pass(time.Second)
+	return r
+}
+
+func pass(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+func (r *rig) Write(p []byte) (int, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.log.Write(p)
+}
+
+func (r *rig) logged(s string) int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return strings.Count(r.log.String(), s)
+}
+
+func (r *rig) signalled() bool {
+	select {
+	case <-r.Changed():
+		return true
+	default:
+		return false
+	}
+}
+
+// serves checks that the table is that of feedOf(asn).
+func (r *rig) serves(asn uint32) Reading {
+	r.t.Helper()
+	reading, ok := r.Current()
+	if !ok {
+		r.t.Fatalf("nothing is served: %+v", r.Status())
+	}
+	if got := slices.Collect(reading.Table.All()); len(got) != 1 || got[0].ASN() != asn {
+		r.t.Fatalf("got %v, want the VRP of AS%d", listing(reading.Table), asn)
+	}
+	return reading
+}
+
+func (r *rig) servesNothing() {
+	r.t.Helper()
+	if reading, ok := r.Current(); ok {
+		r.t.Fatalf("%s is served", reading.Source)
+	}
+}
+
+func (r *rig) fails(cause string) {
+	r.t.Helper()
+	if got := r.Status()[0].LastError; !strings.Contains(got, cause) {
+		r.t.Errorf("got the error %q, want %q", got, cause)
+	}
+}
+
+// feedOf returns a feed with one VRP; an undated one for the zero time.
+func feedOf(asn uint32, built time.Time) string {
+	date := "null"
+	if !built.IsZero() {
+		date = fmt.Sprint(built.Unix())
+	}
+	return fmt.Sprintf(`{"metadata": {"generated": %s}, "roas": [{"asn": %d, "prefix": "192.0.2.0/24", "maxLength": 24}]}`, date, asn)
+}
+
+// save writes a file, dated by the bubble's clock.
+func save(t *testing.T, path, content string) {
+	t.Helper()
+	now := time.Now()
+	if err := errors.Join(os.WriteFile(path+"~", []byte(content), 0o600), os.Chtimes(path+"~", now, now), os.Rename(path+"~", path)); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestJ5_FeedGoesStaleByTheClock(t *testing.T) {
+	for name, tc := range map[string]struct {
+		ahead   time.Duration
+		undated bool
+		removed bool
+	}{"unchanged": {}, "removed": {removed: true}, "undated": {undated: true}, "dated in the future": {ahead: 365 * day}} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				path, built := filepath.Join(t.TempDir(), "feed"), time.Now().Add(tc.ahead)
+				if tc.undated {
+					built = time.Time{}
+				}
+				save(t, path, feedOf(1, built))
+				r := start(t, Config{Sources: []string{path}, MaxAge: time.Hour, ScanInterval: 7 * time.Minute})
+				if tc.removed {
+					_ = os.Remove(path)
+				}
+				pass(time.Hour - time.Minute)
+				r.serves(1)
+				r.signalled()
+
+				pass(time.Minute + clockInterval)
+				r.servesNothing()
+				r.fails("stale: it dates from 2000-01-01T00:00:00Z, more than 1h0m0s ago")
+				if !r.signalled() {
+					t.Error("going stale was not signalled")
+				}
+				pass(time.Hour)
+				if n := r.logged("stale:"); n != 1 {
+					t.Errorf("logged %d times", n)
+				}
+
+				save(t, path, feedOf(2, time.Now()))
+				pass(lastRetry + time.Second)
+				r.serves(2)
+			})
+		})
+	}
+}
+
+func TestJ5_LoadJudgesAgeAndExpiry(t *testing.T) {
+	dir := t.TempDir()
+	path, absent := filepath.Join(dir, "feed"), filepath.Join(dir, "absent")
+	save(t, path, cleanJSON)
+	config := Config{Sources: []string{absent, path}, Now: func() time.Time { return time.Unix(1900000001, 0) }}
+	reading, err := Load(t.Context(), config)
+	if err != nil || reading.Source != path || !slices.Equal(listing(reading.Table), cleanEntries[1:]) || !reading.StaleAt.IsZero() {
+		t.Errorf("without an age limit: got %+v, %v", reading, err)
+	}
+	config.MaxAge = day
+	_, err = Load(t.Context(), config)
+	want := absent + ": no such file or directory\n" + path + ": the table is stale: it dates from 2030-01-01T00:00:00Z, more than 24h0m0s ago"
+	if err == nil || err.Error() != want {
+		t.Errorf("got %v, want %s", err, want)
+	}
+}
+
+func TestBadFeedLeavesTheTable(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := filepath.Join(t.TempDir(), "feed")
+		r := start(t, Config{Sources: []string{path}, MaxAge: day})
+		if r.servesNothing(); !r.Tried() {
+			t.Error("an absent file does not count as tried")
+		}
+		good := feedOf(1, time.Now())
+		save(t, path, good)
+		pass(10 * time.Second)
+		table := r.serves(1).Table
+		r.signalled()
+
+		for feed, cause := range map[string]string{
+			"": "is empty", good[:50]: "cut off", `{"roas": null}`: "no list", feedOf(2, time.Now().Add(-2*day)): "stale",
+		} {
+			save(t, path, feed)
+			pass(time.Minute)
+			r.fails(cause)
+			if r.serves(1).Table != table || r.signalled() || r.logged(cause) != 1 {
+				t.Errorf("%q: disturbed the table, or was logged %d times", feed, r.logged(cause))
+			}
+		}
+
+		save(t, path, `{"roas": []}`)
+		pass(time.Minute)
+		if reading, ok := r.Current(); !ok || reading.Table.Len() != 0 || !r.signalled() || r.Status()[0].LastError != "" {
+			t.Errorf("an empty list: got %+v", r.Status())
+		}
+	})
+}
+
+func TestRewrittenFeedKeepsItsTableAndWarnsOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := filepath.Join(t.TempDir(), "feed")
+		write := func(asn uint32) { save(t, path, strings.Replace(feedOf(asn, time.Now()), "[", "[7,", 1)) }
+		write(1)
+		r := start(t, Config{Sources: []string{path}, ScanInterval: time.Hour})
+		before := r.serves(1)
+
+		write(1)
+		r.RefreshNow()
+		pass(time.Second)
+		after, status := r.serves(1), r.Status()[0]
+		if after.Table != before.Table || !after.Built.After(before.Built) || !status.LastSuccess.After(status.LastChange) {
+			t.Errorf("got %+v after %+v; %+v", after, before, status)
+		}
+		if status.VRPs != 1 || status.Skipped != 1 || r.logged("not an object") != 1 {
+			t.Errorf("got %+v, logged %d times", status, r.logged("not an object"))
+		}
+	})
+}
+
+func TestFileThatIsBeingWrittenIsNotUsed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := filepath.Join(t.TempDir(), "feed")
+		save(t, path, cleanCSV[:strings.Index(cleanCSV, "AS64497")])
+		time.AfterFunc(settleTime/2, func() { _ = os.WriteFile(path, []byte(cleanCSV), 0o600) })
+		o := fileOrigin{path: path}
+		if _, _, err := o.read(t.Context(), false); !errors.Is(err, errBeingWritten) {
+			t.Errorf("got %v", err)
+		}
+		if doc, _, err := o.read(t.Context(), false); err != nil || doc.table.Len() != 2 {
+			t.Errorf("when it was whole: %v", err)
+		}
+	})
+}
+
+func TestFirstFreshSourceServes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir := t.TempDir()
+		first, second := filepath.Join(dir, "first"), filepath.Join(dir, "second")
+		save(t, first, feedOf(1, time.Now().Add(-day+time.Minute)))
+		save(t, second, feedOf(2, time.Now()))
+		r := start(t, Config{Sources: []string{first, second}, MaxAge: day})
+		r.serves(1)
+
+		pass(2 * time.Minute)
+		r.serves(2)
+		if s := r.Status(); s[0].Serving || s[0].Fresh || !s[1].Serving || !s[1].Fresh {
+			t.Errorf("got %+v", s)
+		}
+
+		save(t, first, feedOf(3, time.Now()))
+		pass(time.Minute)
+		r.serves(3)
+	})
+}
+
+// upstream answers one query on conn with the table of feedOf(1), and hangs up.
+func upstream(conn net.Conn, timers rtr.Timers) {
+	defer conn.Close()
+	query, err := rtr.NewReader(conn, 64).Next()
+	if err != nil {
+		return
+	}
+	doc, _ := decode(strings.NewReader(feedOf(1, time.Time{})))
+	at := rtr.Position{Version: query.Version(), Session: 7, Serial: 9}
+	send := func(p rtr.PDU) { _, _ = conn.Write(p) }
+	send(rtr.EncodeCacheResponse(at))
+	rtr.NewDialect(at.Version, true, true).EncodeTable(doc.table, send)
+	send(rtr.EncodeEndOfData(at, timers))
+}
+
+func TestUpstreamGoesStaleAtItsExpireInterval(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		timers := rtr.Timers{Refresh: time.Minute, Retry: time.Minute, Expire: 10 * time.Minute}
+		up := true
+		config := Config{Sources: []string{"rtr://cache.invalid"}, MaxAge: day}
+		config.Dial = func(_ context.Context, _, address string) (net.Conn, error) {
+			if !up || address != "cache.invalid:323" {
+				return nil, errors.New("refused")
+			}
+			up = false
+			ours, theirs := net.Pipe()
+			go upstream(theirs, timers)
+			return ours, nil
+		}
+		if reading, err := Load(t.Context(), config); err != nil || reading.Table.Count() != (canonical.Count{IPv4: 1}) {
+			t.Fatalf("once: %v", err)
+		}
+
+		up = true
+		r := start(t, config)
+		pass(timers.Expire - time.Minute)
+		if at := r.serves(1).Upstream; at == nil || at.Session != 7 || at.Serial != 9 {
+			t.Errorf("got the position %+v", at)
+		}
+		r.fails("refused")
+		pass(time.Minute)
+		r.servesNothing()
+	})
+}
