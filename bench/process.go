@@ -140,9 +140,9 @@ func (p *process) cpu() (time.Duration, error) {
 		return 0, err
 	}
 	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
-	var user, system time.Duration
+	var user, system int64
 	_, err = fmt.Sscan(fields[userField]+" "+fields[systemField], &user, &system)
-	return (user + system) * clockTick, err
+	return time.Duration(user+system) * clockTick, err
 }
 
 // memory adds up one field of /proc/PID/status over a process and those that

@@ -68,7 +68,7 @@ func criticalExtension(name string, id oid, value *Node) *Node {
 }
 
 func authorityKeyID(key *Key) *Node {
-	return extension("aki", oidAuthorityKeyID, Sequence(Primitive(Context|0, key.id[:]).As("keyIdentifier")))
+	return extension("aki", oidAuthorityKeyID, Sequence(Primitive(Context, key.id[:]).As("keyIdentifier")))
 }
 
 func access(name string, method oid, uri string) *Node {

@@ -24,7 +24,7 @@ func (o *Object) signedObject(contentType oid, content *Node) *Node {
 
 	signer := Sequence(
 		Integer(3).As("version"),
-		Primitive(Context|0, key.id[:]).As("sid"),
+		Primitive(Context, key.id[:]).As("sid"),
 		Sequence(oidSHA256.node()).As("digestAlgorithm"),
 		Tagged(0, attributes.Children...).As("signedAttrs"),
 		algorithm(oidRSA).As("signatureAlgorithm"),

@@ -8,6 +8,7 @@ import (
 	"math/big"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 	"sync"
 )
 
@@ -90,9 +91,9 @@ func (k *Key) Sign(message []byte) []byte {
 		digits[i] = digit
 	}
 	signature, word := new(big.Int), new(big.Int)
-	for i := len(digits) - 1; i >= 0; i-- {
+	for i, digit := range slices.Backward(digits) {
 		signature.Mul(signature, word.SetUint64(pool.primes[k.factors[i]]))
-		signature.Add(signature, word.SetUint64(digits[i]))
+		signature.Add(signature, word.SetUint64(digit))
 	}
 	return signature.FillBytes(block)
 }
