@@ -42,7 +42,7 @@ func (h *History) Publish(u Update) (*Snapshot, error) {
 }
 
 func (h *History) publish(u Update) {
-	old, now := h.state, h.cfg.Now()
+	old, now := h.state, h.cfg.Now().UTC()
 	h.restored = h.restored && u.Leader == nil && u.Refreshed.Equal(old.refreshed) && fromStorage(u.Table)
 	next, taken := h.advance(u, now)
 	stored := old.table // the table that the file has, but for the payload
@@ -123,7 +123,7 @@ func (h *History) secure(old, next state, taken *step) (_ state, whole bool) {
 func (h *History) catchUp(stored *canonical.Table) {
 	switch {
 	case h.file == nil || h.state.table == nil:
-	case h.file.current && h.file.appendProvenance(stored, &h.state) == nil:
+	case h.file.current && h.failure.Load() == nil && h.file.appendProvenance(stored, &h.state) == nil:
 	case !h.cfg.Now().Before(h.retryAt):
 		h.rewrite(&h.state)
 	}

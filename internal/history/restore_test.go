@@ -1,0 +1,203 @@
+package history
+
+import (
+	"bytes"
+	"errors"
+	"flag"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+)
+
+func TestARestartGoesOnWhereItStopped(t *testing.T) {
+	var c clock
+	h := open(t, Config{Dir: t.TempDir(), Now: c.now})
+	publish(t, h, tableOf(vrpA))
+	c.advance(time.Minute)
+	changed := publish(t, h, tableOf(vrpA, vrpC))
+	c.advance(time.Minute)
+	was := publish(t, h, changed.Table)
+	c.advance(time.Minute)
+
+	h = reopen(t, h)
+	s := h.Current()
+	if !s.Restored || s.Session != was.Session || s.Serial != 1 || !s.Refreshed.Equal(was.Refreshed) || !s.Modified.Equal(changed.Modified) {
+		t.Errorf("restored %+v, want %+v", s, was)
+	}
+	if want := []Count{{epoch, 1, 0}, {epoch.Add(time.Minute), 1, 1}}; !slices.Equal(h.Counts(), want) {
+		t.Errorf("counts = %v, want %v", h.Counts(), want)
+	}
+	if s = publish(t, h, tableOf(vrpB, vrpC)); s.Restored {
+		t.Error("a refreshed table counts as restored")
+	}
+	wantDelta(t, s, 0, list(vrpB, vrpC), list(vrpA))
+}
+
+func TestWhatExpiredWhileStopped(t *testing.T) {
+	stopWith := func(expiring int) (*History, *Snapshot) {
+		var c clock
+		h := open(t, Config{Dir: t.TempDir(), Now: c.now})
+		s := publish(t, h, span(0, 100).Revise(func(v canonical.VRP, p *canonical.Provenance) bool {
+			if v.Compare(nthVRP(expiring)) < 0 {
+				p.Expires = canonical.TimeOf(epoch.Add(time.Hour))
+			}
+			return true
+		}))
+		c.advance(24 * time.Hour)
+		return reopen(t, h), s
+	}
+
+	h, was := stopWith(1)
+	if s := h.Current(); s == nil || !s.Restored || s.Serial != was.Serial+1 {
+		t.Fatalf("with 1%% expired: %+v", s)
+	}
+	wantDelta(t, h.Current(), was.Serial, nil, list(nthVRP(0)))
+	if r := journalOf(t, h, Query{Limit: 1})[0]; r.VRP != nthVRP(0) || r.Announced || r.Cause.Reason != canonical.ReasonRestart {
+		t.Errorf("journalled as %+v", r)
+	}
+
+	h, was = stopWith(2)
+	if h = reopen(t, h); h.Current() != nil {
+		t.Fatal("a table with 2% expired is served")
+	}
+	s := publish(t, h, span(0, 101))
+	if s.Session != was.Session {
+		t.Error("the session changed")
+	}
+	wantDelta(t, s, was.Serial, list(nthVRP(100)), nil)
+}
+
+func TestOtherSourcesMeanANewSession(t *testing.T) {
+	h := open(t, Config{Dir: t.TempDir(), Sources: "one"})
+	was := publish(t, h, tableOf(vrpA))
+	h.cfg.Sources = "two"
+	if h = reopen(t, h); h.Current() != nil {
+		t.Fatal("the table of other sources is served")
+	}
+	if s := publish(t, h, tableOf(vrpB)); s.Session == was.Session || reopen(t, h).Current().Session != s.Session {
+		t.Errorf("session %d after %d", s.Session, was.Session)
+	}
+}
+
+// Any part of the file might have held a serial that a router has.
+func TestR6_ADamagedFileIsNeverResumed(t *testing.T) {
+	h := open(t, Config{Dir: t.TempDir()})
+	publish(t, h, tableOf(vrpA))
+	publish(t, h, tableOf(vrpB))
+	check(h.Close())
+	sound := must(os.ReadFile(tablePath(h)))
+	for at := range sound {
+		flipped := bytes.Clone(sound)
+		flipped[at] ^= 1 << (at % 8)
+		for _, damaged := range [][]byte{sound[:at], flipped} {
+			check(os.WriteFile(tablePath(h), damaged, 0o600))
+			if _, _, err := newTableFile(h.cfg.Dir, "").load(); err == nil {
+				t.Fatalf("damage at byte %d of %d went unseen", at, len(damaged))
+			}
+		}
+	}
+	if h = open(t, h.cfg); h.Current() != nil {
+		t.Fatal("a damaged table is served")
+	}
+	was := publish(t, h, tableOf(vrpC))
+	check(h.Close())
+
+	unfinished := append(must(os.ReadFile(tablePath(h))), "half an append"...)
+	check(os.WriteFile(tablePath(h), unfinished, 0o600))
+	h = open(t, h.cfg)
+	publish(t, h, tableOf(vrpA))
+	wantDelta(t, reopen(t, h).Current(), was.Serial, list(vrpA), list(vrpC))
+}
+
+// The folder is away, so the stored session cannot even be marked.
+func TestR6_AnUnreachableFileCostsTheSession(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "history")
+	h := open(t, Config{Dir: dir})
+	stored := publish(t, h, tableOf(vrpA))
+	<-h.journal.opened
+	check(os.Rename(dir, dir+".away"))
+	check(os.WriteFile(dir, nil, 0o600))
+	second, err := h.Publish(Update{Table: tableOf(vrpB)})
+	third, _ := h.Publish(Update{Table: tableOf(vrpC)})
+	if err == nil || h.DiskError() == nil || second.Session == stored.Session || third.Session != second.Session {
+		t.Errorf("sessions %d, %d and %d; error %v", stored.Session, second.Session, third.Session, err)
+	}
+	wantDelta(t, third, second.Serial, list(vrpC), list(vrpB))
+}
+
+func TestARemovedFileIsWrittenAgain(t *testing.T) {
+	h := open(t, Config{Dir: t.TempDir()})
+	was := publish(t, h, tableOf(vrpA))
+	check(os.Remove(tablePath(h)))
+	publish(t, h, tableOf(vrpB))
+	wantDelta(t, reopen(t, h).Current(), was.Serial, list(vrpB), list(vrpA))
+}
+
+func TestAWriteCostsWhatTheChangeDoes(t *testing.T) {
+	const vrps = 20_000
+	h := open(t, Config{Dir: t.TempDir()})
+	publish(t, h, span(0, vrps))
+	before := must(os.Stat(tablePath(h)))
+	table := publish(t, h, span(1, vrps)).Table
+	if after := must(os.Stat(tablePath(h))); !os.SameFile(before, after) || after.Size()-before.Size() > 200 {
+		t.Errorf("one withdrawal took the file from %d bytes to %d", before.Size(), after.Size())
+	}
+	for round := range 12 {
+		table = table.Revise(func(v canonical.VRP, p *canonical.Provenance) bool {
+			if v.Is6() {
+				p.Expires--
+			}
+			return true
+		})
+		publish(t, h, table)
+		if size := fileSize(tablePath(h)); size > before.Size()+minGrowth+1000 {
+			t.Fatalf("round %d: the file has grown to %d bytes", round, size)
+		}
+	}
+	if describe(reopen(t, h).Current().Table) != describe(table) {
+		t.Error("the new expiry times are not restored")
+	}
+}
+
+func TestANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
+	dir := t.TempDir()
+	check(os.WriteFile(filepath.Join(dir, "format"), []byte("roa-rtr history 2\n"), 0o600))
+	if _, err := Open(Config{Dir: dir}); !errors.Is(err, boltfile.ErrNewerFormat) || len(must(os.ReadDir(dir))) != 1 {
+		t.Errorf("error %v, files %v", err, must(os.ReadDir(dir)))
+	}
+}
+
+var writeFixture = flag.String("write-fixture", "", "write a fixture of the current format to this new `folder`")
+
+func TestFormat1(t *testing.T) {
+	keys := []canonical.RouterKey{{ASN: 64496, SKI: [20]byte{1}, SPKI: "key", Provenance: lasting(canonical.Never)}}
+	aspas := []canonical.ASPA{{Customer: 64496, Providers: []uint32{64500, 64501}, Provenance: lasting(canonical.Never)}}
+	last := tableOf(vrpB, vrpC).WithKeysAndASPAs(keys, aspas)
+	cause := canonical.Cause{Reason: canonical.ReasonRevoked, Object: "rsync://example.net/a.roa", Detail: "on the CRL"}
+	if *writeFixture != "" {
+		h := open(t, Config{Dir: *writeFixture, Sources: "fixture"})
+		follow(t, h, 4000, 1, tableOf(vrpA, vrpC))
+		follow(t, h, 4711, 41, tableOf(vrpA, vrpC))
+		update(t, h, Update{Table: last, Refreshed: epoch, Leader: &Leader{4711, 42}, Cause: func(canonical.Entry, bool) canonical.Cause { return cause }})
+		check(h.Close())
+	}
+	dir := t.TempDir()
+	check(os.CopyFS(dir, os.DirFS("testdata/format1")))
+	h := open(t, Config{Dir: dir, Sources: "fixture"})
+	s := h.Current()
+	if s == nil || s.Session != 4711 || s.Serial != 42 || !s.Refreshed.Equal(epoch) || describe(s.Table) != describe(last) {
+		t.Fatalf("restored %+v", s)
+	}
+	wantDelta(t, s, 41, list(vrpB), list(vrpA))
+	want := []Record{{Time: epoch, Serial: 42, VRP: vrpA, Anchor: "example", Cause: cause}}
+	for _, q := range []Query{{Prefix: vrpA.Prefix()}, {ASN: vrpA.ASN(), HasASN: true}} {
+		if got := journalOf(t, h, q); !slices.Equal(got, want) {
+			t.Errorf("%+v: got %+v, want %+v", q, got, want)
+		}
+	}
+}
