@@ -1,0 +1,138 @@
+package rtrserve
+
+import (
+	"bytes"
+	"context"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"encoding/pem"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"golang.org/x/crypto/ssh"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/roa-rtr/roa-rtr/internal/rtr"
+	"github.com/roa-rtr/roa-rtr/internal/testenv"
+)
+
+const password = "correct horse"
+
+type sshKey struct {
+	file    string
+	private rtr.Secret
+	public  ssh.PublicKey
+}
+
+func newSSHKey(t *testing.T) sshKey {
+	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	text := pem.EncodeToMemory(must(ssh.MarshalPrivateKey(key, "")))
+	return sshKey{writeFile(t, filepath.Join(t.TempDir(), "key"), text), rtr.NewSecret(string(text)), must(ssh.NewPublicKey(key.Public()))}
+}
+
+func (k sshKey) line() string { return string(ssh.MarshalAuthorizedKey(k.public)) }
+
+type sshRig struct {
+	*rig
+	host, good, stranger sshKey
+	authorized           string
+}
+
+func newSSHRig(t *testing.T) sshRig {
+	s := sshRig{host: newSSHKey(t), good: newSSHKey(t), stranger: newSSHKey(t)}
+	s.authorized = writeFile(t, filepath.Join(t.TempDir(), "authorized_keys"), []byte("# routers\n\nno-pty "+s.good.line()))
+	s.rig = onLoopback(t, Listener{Transport: SSH, SSH: SSHConfig{
+		HostKeyFile: s.host.file, AuthorizedKeysFile: s.authorized, User: "rpki", Password: rtr.NewSecret(password),
+	}}, tableOf(vrpA))
+	return s
+}
+
+func TestSSHLogins(t *testing.T) {
+	const refused = "unable to authenticate"
+	s := newSSHRig(t)
+	try := func(login rtr.SSHConfig, failure string) {
+		t.Helper()
+		login.HostKey = ssh.FixedHostKey(s.host.public)
+		wantFetch(t, rtr.DialConfig{Address: s.address(), SSH: &login}, failure)
+	}
+	try(rtr.SSHConfig{User: "rpki", Password: rtr.NewSecret(password)}, "")
+	try(rtr.SSHConfig{User: "root", Password: rtr.NewSecret(password)}, refused)
+	try(rtr.SSHConfig{User: "rpki", Password: rtr.NewSecret("wrong horse")}, refused)
+	try(rtr.SSHConfig{User: "anyone", Key: s.good.private}, "")
+	try(rtr.SSHConfig{User: "rpki", Key: s.stranger.private}, refused)
+	try(rtr.SSHConfig{User: "rpki"}, refused)
+	wantFetch(t, rtr.DialConfig{Address: s.address(), SSH: &rtr.SSHConfig{HostKey: ssh.FixedHostKey(s.good.public)}}, "host key mismatch")
+
+	utf16 := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder()
+	writeFile(t, s.authorized, must(utf16.Bytes([]byte(strings.ReplaceAll(s.stranger.line(), "\n", " edge\r\n")))))
+	try(rtr.SSHConfig{Key: s.stranger.private}, "")
+	try(rtr.SSHConfig{Key: s.good.private}, refused)
+	if shown := fmt.Sprintf("%v %+v %+v", s.logged, s.config, s.Routers()); strings.Contains(shown, "horse") {
+		t.Errorf("a password shows in %s", shown)
+	}
+
+	use := func(next SSHConfig) {
+		next.HostKeyFile = s.host.file
+		s.reconfigure(func(c *Config) { c.Listeners[0].SSH = next })
+	}
+	use(SSHConfig{AuthorizedKeys: s.good.line()})
+	try(rtr.SSHConfig{Key: s.good.private}, "")
+	use(SSHConfig{AnyKey: true})
+	try(rtr.SSHConfig{Key: s.stranger.private}, "")
+	try(rtr.SSHConfig{}, refused)
+	use(SSHConfig{NoAuth: true})
+	try(rtr.SSHConfig{}, "")
+}
+
+func TestAuthorizedKeysAreNotHalfUnderstood(t *testing.T) {
+	key := newSSHKey(t)
+	for text, failure := range map[string]string{
+		key.line() + `from="192.0.2.1" ` + key.line(): "keys, line 2: the option from is not supported",
+		key.private.Reveal():                          "keys, line 1: not a public key",
+	} {
+		if _, err := parseAuthorizedKeys("keys", text); err == nil || !strings.HasPrefix(err.Error(), failure) {
+			t.Errorf("got %v, want %q", err, failure)
+		}
+	}
+}
+
+func TestSSHWithOpenSSH(t *testing.T) {
+	s := newSSHRig(t)
+	known := writeFile(t, filepath.Join(t.TempDir(), "known_hosts"), fmt.Appendf(nil, "[127.0.0.1]:%s %s", s.port(), s.host.line()))
+	gets := func(key sshKey, args ...string) bool {
+		return queryThrough(t, "ssh", append([]string{"-F", os.DevNull, "-o", "BatchMode=yes", "-o", "IdentitiesOnly=yes", "-o", "IdentityAgent=none",
+			"-o", "UserKnownHostsFile=" + known, "-i", key.file, "-p", s.port(), "rpki@127.0.0.1"}, args...)...)
+	}
+	if !gets(s.good, "-s", "rpki-rtr") {
+		t.Errorf("the authorized key got no table:\n%v", s.logged)
+	}
+	if gets(s.stranger, "-s", "rpki-rtr") || gets(s.good, "-s", "sftp") || gets(s.good, "rpki-rtr") {
+		t.Error("a wrong key, a wrong subsystem or a command got the table")
+	}
+}
+
+func TestSSHWithRtrdump(t *testing.T) {
+	s := newSSHRig(t)
+	for given, admitted := range map[string]bool{password: true, "wrong": false} {
+		if rtrdumpGets(t, s.rig, "-type=ssh", "-ssh.method=password", "-ssh.auth.password="+given) != admitted {
+			t.Errorf("password %q: want admitted %v", given, admitted)
+		}
+	}
+}
+
+func TestSSHWithRtrclient(t *testing.T) {
+	s, output := newSSHRig(t), filepath.Join(t.TempDir(), "table")
+	known := writeFile(t, filepath.Join(t.TempDir(), "known_hosts"), fmt.Appendf(nil, "[127.0.0.1]:%s %s", s.port(), s.host.line()))
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	said, err := exec.CommandContext(ctx, testenv.Peer(t, "rtrclient"), "-e", "-o", output,
+		"ssh", "127.0.0.1", s.port(), "rpki", s.good.file, known).CombinedOutput()
+	if table, _ := os.ReadFile(output); !bytes.Contains(table, []byte("192.0.2.0/24-24 AS 64496")) {
+		t.Errorf("got %q and %v:\n%s\n%v", table, err, said, s.logged)
+	}
+}
