@@ -67,13 +67,13 @@ func BenchmarkUpdate(b *testing.B) {
 }
 
 func BenchmarkJournal(b *testing.B) {
-	const records = 2_000_000
+	const records = fullSize
 	h := open(b, Config{Dir: b.TempDir(), MaxJournalBytes: 1 << 30})
 	<-h.journal.opened
 	batch := make([]Record, 50_000)
 	for n := 0; n < records; n += len(batch) {
 		for i := range batch {
-			batch[i] = Record{Time: epoch, VRP: nthVRP((n + i) * 7919 % fullSize), Anchor: "example"}
+			batch[i] = Record{Time: epoch, VRP: nthVRP(n + i), Anchor: "example"}
 		}
 		_, _, err := appendJournal(h.journal.db, batch, &h.cfg)
 		check(err)
@@ -94,5 +94,4 @@ func BenchmarkJournal(b *testing.B) {
 			}
 		})
 	}
-	b.Logf("%d bytes a record", fileSize(h.journal.path())/records)
 }

@@ -144,6 +144,16 @@ func (h *History) Withhold() {
 	h.show(nil)
 }
 
+// SetSources changes Config.Sources while the session goes on. It is stored with
+// the next Publish, whose table is taken to come from those sources.
+func (h *History) SetSources(fingerprint string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.file != nil {
+		h.file.setSources(fingerprint)
+	}
+}
+
 // show makes s current. The caller holds h.mu.
 func (h *History) show(s *Snapshot) {
 	old := h.view.Load()
@@ -171,8 +181,9 @@ func (h *History) Close() error {
 		return nil
 	}
 	h.closed = true
-	h.retryAt = time.Time{}
-	h.catchUp(h.state.table)
+	if h.failure.Load() != nil && h.state.table != nil {
+		h.rewrite(&h.state)
+	}
 	h.journal.close()
 	return h.DiskError()
 }

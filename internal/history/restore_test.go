@@ -84,6 +84,17 @@ func TestOtherSourcesMeanANewSession(t *testing.T) {
 	}
 }
 
+func TestSourcesMayChangeWhileRunning(t *testing.T) {
+	h := open(t, Config{Dir: t.TempDir(), Sources: "one"})
+	was := publish(t, h, tableOf(vrpA))
+	h.SetSources("two")
+	publish(t, h, was.Table)
+	h.cfg.Sources = "two"
+	if s := reopen(t, h).Current(); s == nil || s.Session != was.Session {
+		t.Errorf("restored %+v after %+v", s, was)
+	}
+}
+
 // Any part of the file might have held a serial that a router has.
 func TestR6_ADamagedFileIsNeverResumed(t *testing.T) {
 	h := open(t, Config{Dir: t.TempDir()})

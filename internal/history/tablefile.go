@@ -38,8 +38,12 @@ type tableFile struct {
 }
 
 func newTableFile(dir, sources string) *tableFile {
-	return &tableFile{path: filepath.Join(dir, tableFileName), sources: sha256.Sum256([]byte(sources))}
+	t := &tableFile{path: filepath.Join(dir, tableFileName)}
+	t.setSources(sources)
+	return t
 }
+
+func (t *tableFile) setSources(fingerprint string) { t.sources = sha256.Sum256([]byte(fingerprint)) }
 
 func (t *tableFile) resumes(s Session) bool { return slices.Contains(t.resumable, s) }
 
@@ -144,7 +148,7 @@ func (t *tableFile) appendPayload(old, next *state, taken *step) error {
 
 // appendProvenance stores s's times, and the provenance that has changed since stored.
 func (t *tableFile) appendProvenance(stored *canonical.Table, s *state) error {
-	if stored == s.table && t.header.refreshed.Equal(s.refreshed) {
+	if stored == s.table && t.header.refreshed.Equal(s.refreshed) && t.header.sources == t.sources {
 		return nil
 	}
 	return t.append(s, func(w *recordWriter) {
@@ -162,7 +166,7 @@ func (t *tableFile) limit() int64 {
 // the header. New times alone are not worth a sync.
 func (t *tableFile) append(s *state, write func(*recordWriter)) error {
 	h := t.header
-	h.refreshed, h.modified = s.refreshed, s.modified
+	h.sources, h.refreshed, h.modified = t.sources, s.refreshed, s.modified
 	err := withFile(t.path, 0, func(f *os.File) error {
 		if info, err := f.Stat(); err != nil || info.Size() < headerSize+h.bodyBytes {
 			return io.ErrUnexpectedEOF
