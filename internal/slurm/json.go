@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 	"github.com/go-json-experiment/json/jsontext"
@@ -64,6 +65,8 @@ func parseJSON(data []byte) (value, error) {
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return value{}, at(int64(len(data))).errorf("the file is cut off: its JSON does not end")
+	case isSyntax && !utf8.Valid(data):
+		return value{}, at(syntax.ByteOffset).errorf("not valid JSON: %w; the file is not UTF-8, so save it as that", syntax.Err)
 	case isSyntax:
 		return value{}, at(syntax.ByteOffset).errorf("not valid JSON: %w", syntax.Err)
 	case err != nil:

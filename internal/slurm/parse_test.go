@@ -93,8 +93,9 @@ func TestBrokenJSON(t *testing.T) {
 		emptyV1[:30]:    "local.json:2: the file is cut off",
 		emptyV1 + "\n}": "local.json:3: more text follows",
 		fileWith("prefixAssertions", `{"asn":1},`): "local.json:3: not valid JSON",
-		`[]`:                              "not an object",
-		`{"validationOutputFilters": []}`: "local.json:1: ",
+		"{\"comment\": \"\x95\\\x83\"}":            "not UTF-8", // Shift JIS has a backslash inside characters
+		`[]`:                                       "not an object",
+		`{"validationOutputFilters": []}`:          "local.json:1: ",
 	} {
 		wantRefusal(t, text, Strict, cause)
 		wantRefusal(t, text, Lax, cause)

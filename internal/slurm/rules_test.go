@@ -45,7 +45,7 @@ func entryOf(prefix netip.Prefix, asn uint32) canonical.Entry {
 
 func vrps(t *canonical.Table) (all []string) {
 	for e := range t.All() {
-		all = append(all, e.VRP.String())
+		all = append(all, e.String())
 	}
 	return all
 }

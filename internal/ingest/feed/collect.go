@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
@@ -33,12 +32,14 @@ type collector struct {
 	doc          document
 	builder      canonical.Builder
 	anchors      map[string]canonical.Anchor
+	aspas        []canonical.ASPA
+	incomplete   map[uint32]bool // customers of which a list of providers was lost
 	vrps, others int
 	firstBadVRP  string
 }
 
 func newCollector() *collector {
-	return &collector{anchors: map[string]canonical.Anchor{}}
+	return &collector{anchors: map[string]canonical.Anchor{}, incomplete: map[uint32]bool{}}
 }
 
 // skip counts an entry that cannot be used.
@@ -69,6 +70,11 @@ func (c *collector) document() (*document, error) {
 	if c.vrps == 0 && c.firstBadVRP != "" {
 		return nil, fmt.Errorf("none of its VRPs can be used; %s", c.firstBadVRP)
 	}
+	for _, aspa := range c.aspas {
+		if !c.incomplete[aspa.Customer] {
+			c.builder.AddASPA(aspa)
+		}
+	}
 	doc := c.doc
 	doc.table = c.builder.Table()
 	return &doc, nil
@@ -79,11 +85,9 @@ func (c *collector) addVRP(r *row) error {
 	if err != nil {
 		return err
 	}
-	// A missing length is not taken for that of the prefix: had the producer
-	// only called it something else, longer routes would turn invalid.
-	maxLength, err := strconv.Atoi(string(r.maxLength))
+	maxLength, err := parseMaxLength(r.maxLength)
 	if err != nil {
-		return fieldError("maximum length", r.maxLength, "a whole number")
+		return err
 	}
 	asn, err := parseASN(r.asn)
 	if err != nil {
@@ -123,12 +127,19 @@ func (c *collector) addRouterKey(r *row) (err error) {
 	return nil
 }
 
-// addASPA drops the whole entry for one bad provider, since a shorter list would make good paths invalid.
+// addASPA gives up a customer for one bad provider in any of its entries,
+// since a shorter list would make good paths invalid.
 func (c *collector) addASPA(r *row) (err error) {
 	aspa := canonical.ASPA{Providers: make([]uint32, len(r.providers))}
 	if aspa.Customer, err = parseASN(r.asn); err != nil {
 		return err
 	}
+	c.others += len(aspa.Providers)
+	defer func() {
+		if err != nil && len(aspa.Providers) > 0 {
+			c.incomplete[aspa.Customer] = true
+		}
+	}()
 	for i, provider := range r.providers {
 		if aspa.Providers[i], err = parseASN(provider); err != nil {
 			return err
@@ -145,8 +156,7 @@ func (c *collector) addASPA(r *row) (err error) {
 	if aspa.Provenance, err = c.provenance(r); err != nil {
 		return err
 	}
-	c.others += len(aspa.Providers)
-	c.builder.AddASPA(aspa)
+	c.aspas = append(c.aspas, aspa)
 	return nil
 }
 

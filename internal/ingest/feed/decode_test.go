@@ -46,7 +46,7 @@ func listing(t *canonical.Table) (lines []string) {
 		lines = append(lines, strings.TrimSpace(payload))
 	}
 	for e := range t.All() {
-		add(e.VRP.String(), e.Provenance)
+		add(e.String(), e.Provenance)
 	}
 	for _, k := range t.RouterKeys() {
 		add(fmt.Sprintf("key AS%d %X %d", k.ASN, k.SKI, len(k.SPKI)), k.Provenance)
@@ -91,7 +91,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			clean, "\uFEFF" + clean, asUTF16(clean), gzipped(clean), gzipped(gzipped(asUTF16(clean))),
 			strings.ReplaceAll(clean, "\n", "\r\n"), strings.ReplaceAll(clean, "\n", "\r"),
 			strings.ReplaceAll(clean, "\n", " \n\n\t"), strings.ReplaceAll(clean, ",", " , "),
-			strings.TrimSpace(clean), "\n\n" + clean,
+			strings.TrimSpace(clean), "\n\n" + clean, strings.Replace(clean, "48,", "48.0,", 1),
 			strings.ReplaceAll(strings.ToUpper(clean), "TEST", "test"), strings.ToLower(clean),
 		} {
 			wantFeed(t, saved, 0, cleanEntries...)
@@ -118,21 +118,22 @@ func TestJ6_ASNFormsLoadAndUnknownMembersAreIgnored(t *testing.T) {
 func TestJ6_BadEntryCostsOnlyItself(t *testing.T) {
 	const rest = `, "prefix": "198.51.100.0/24", "maxLength": 24}`
 	for entry, cause := range map[string]string{
-		`{"asn": "AS"` + rest:                                    `the AS "AS" is not a number`,
-		`{"asn": "é"` + rest:                                     `is not a number`,
-		`{"asn": ""` + rest:                                      `the AS is missing`,
-		`{"asn": null` + rest:                                    `the AS is missing`,
-		`{"asn": -1` + rest:                                      `"-1" is not a number`,
-		`{"asn": 1.5` + rest:                                     `"1.5" is not a number`,
-		`{"asn": 4294967296` + rest:                              `is not a number`,
-		`{"asn": [1]` + rest:                                     `is not a number`,
-		`{"asn": 1, "asn": 2` + rest:                             `is both "1" and "2"`,
-		`{"asn": 1, "expires": "x"` + rest:                       `the expiry "x"`,
-		`{"asn": 1, "prefix": "192.0.2.0/24"}`:                   `the maximum length is missing`,
-		`{"asn": 1, "prefix": "x", "maxLength": 24}`:             `the prefix "x"`,
-		`{"asn": 1, "prefix": "192.0.2.1/24", "maxLength": 24}`:  `host bits`,
-		`{"asn": 1, "prefix": "192.0.2.0/24", "maxLength": 20}`:  `outside 24 to 32`,
-		`{"asn": 1, "prefix": "192.0.2.0/24", "maxLength": 280}`: `outside 24 to 32`,
+		`{"asn": "AS"` + rest:                                     `the AS "AS" is not a number`,
+		`{"asn": "é"` + rest:                                      `is not a number`,
+		`{"asn": ""` + rest:                                       `the AS is missing`,
+		`{"asn": null` + rest:                                     `the AS is missing`,
+		`{"asn": -1` + rest:                                       `"-1" is not a number`,
+		`{"asn": 1.5` + rest:                                      `"1.5" is not a number`,
+		`{"asn": 4294967296` + rest:                               `is not a number`,
+		`{"asn": [1]` + rest:                                      `is not a number`,
+		`{"asn": 1, "asn": 2` + rest:                              `is both "1" and "2"`,
+		`{"asn": 1, "expires": "x"` + rest:                        `the expiry "x"`,
+		`{"asn": 1, "prefix": "192.0.2.0/24"}`:                    `the maximum length is missing`,
+		`{"asn": 1, "prefix": "x", "maxLength": 24}`:              `the prefix "x"`,
+		`{"asn": 1, "prefix": "192.0.2.1/24", "maxLength": 24}`:   `host bits`,
+		`{"asn": 1, "prefix": "192.0.2.0/24", "maxLength": 20}`:   `outside 24 to 32`,
+		`{"asn": 1, "prefix": "192.0.2.0/24", "maxLength": 280}`:  `outside 24 to 32`,
+		`{"asn": 1, "prefix": "192.0.2.0/24", "maxLength": 24.5}`: `"24.5" is not a prefix length`,
 		`7`: `not an object`,
 	} {
 		doc := wantFeed(t, strings.Replace(cleanJSON, "[", "["+entry+",", 1), 1, cleanEntries...)
@@ -166,7 +167,7 @@ func TestRouterKeysAndASPAs(t *testing.T) {
 		`"aspas": [{"customer": 1, "providers": []}]`,
 		`"aspas": [{"customer": 0, "providers": [1]}]`,
 		`"aspas": [{"customer": 1, "providers": [1, 2]}]`,
-		`"aspas": [{"customer": 1, "providers": [2, "x"]}]`,
+		`"aspas": [{"customer": 1, "providers": [2, "x"]}, {"customer": 1, "providers": [3]}]`,
 		`"aspas": [{"customer": 1, "providers": [` + strings.Repeat("2,", canonical.MaxProviders) + `3]}]`,
 	} {
 		wantFeed(t, `{"roas": [], `+member+`}`, 1)
@@ -177,6 +178,7 @@ func TestDateOfAFeed(t *testing.T) {
 	for metadata, want := range map[string]time.Time{
 		`{"buildtime": "1970-01-01T01:01:00+01:00"}`:             time.Unix(60, 0),
 		`{"generated": 70, "buildtime": "1970-01-01T00:01:00Z"}`: time.Unix(70, 0),
+		`{"buildtime": "1970-01-01T01:01:00+0100"}`:              time.Unix(60, 0),
 		`{"generatedTime": "1970-01-01T00:01:20Z"}`:              time.Unix(80, 0),
 		`{"generated": null, "buildtime": ""}`:                   {},
 		`null`:                                                   {},

@@ -228,7 +228,8 @@ func TestRewrittenFeedKeepsItsTableAndWarnsOnce(t *testing.T) {
 func TestFileThatIsBeingWrittenIsNotUsed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "feed")
-		save(t, path, cleanCSV[:strings.Index(cleanCSV, "AS64497")])
+		firstLines, _, _ := strings.Cut(cleanCSV, "AS64497")
+		save(t, path, firstLines)
 		time.AfterFunc(settleTime/2, func() { _ = os.WriteFile(path, []byte(cleanCSV), 0o600) })
 		o := fileOrigin{path: path}
 		if _, _, err := o.read(t.Context(), false); !errors.Is(err, errBeingWritten) {

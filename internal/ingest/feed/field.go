@@ -30,6 +30,17 @@ func parsePrefix(b []byte) (netip.Prefix, error) {
 	return prefix, nil
 }
 
+// parseMaxLength also reads 24.0, as a spreadsheet may write it. It does not
+// take a missing length for that of the prefix: had the producer only called
+// it something else, longer routes would turn invalid.
+func parseMaxLength(b []byte) (int, error) {
+	n, err := strconv.ParseFloat(string(b), 64)
+	if err != nil || n != float64(int16(n)) {
+		return 0, fieldError("maximum length", b, "a prefix length")
+	}
+	return int(n), nil
+}
+
 func parseASN(b []byte) (uint32, error) {
 	asn, err := canonical.ParseASN(string(b))
 	if err != nil {
@@ -38,17 +49,19 @@ func parseASN(b []byte) (uint32, error) {
 	return asn, nil
 }
 
-// parseTime reads seconds since 1970, or RFC 3339.
+// parseTime reads seconds since 1970, or RFC 3339, whose offset may lack its colon.
 func parseTime(field string, b []byte) (time.Time, error) {
 	whole, fraction, _ := bytes.Cut(b, []byte("."))
 	if seconds, err := strconv.ParseUint(string(whole), 10, 48); err == nil && len(bytes.Trim(fraction, "0123456789")) == 0 {
 		return time.Unix(int64(seconds), 0), nil
 	}
-	t, err := time.Parse(time.RFC3339, strings.ToUpper(strings.Replace(string(b), " ", "T", 1)))
-	if err != nil {
-		return t, fieldError(field, b, "seconds since 1970 or a time such as 2030-01-01T00:00:00Z")
+	written := strings.ToUpper(strings.Replace(string(b), " ", "T", 1))
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if t, err := time.Parse(layout, written); err == nil {
+			return t, nil
+		}
 	}
-	return t, nil
+	return time.Time{}, fieldError(field, b, "seconds since 1970 or a time such as 2030-01-01T00:00:00Z")
 }
 
 // parsePublicKey returns the DER of a P-256 key in either base64 alphabet.

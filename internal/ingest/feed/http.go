@@ -12,6 +12,8 @@ import (
 	"net/url"
 	"time"
 
+	"golang.org/x/net/http/httpproxy"
+
 	"github.com/roa-rtr/roa-rtr/internal/ingest/text"
 )
 
@@ -41,10 +43,11 @@ type httpOrigin struct {
 }
 
 func newClient(config *Config) *http.Client {
+	proxyFor := httpproxy.FromEnvironment().ProxyFunc()
 	return &http.Client{
 		CheckRedirect: checkRedirect,
 		Transport: &http.Transport{
-			Proxy:                  http.ProxyFromEnvironment,
+			Proxy:                  func(r *http.Request) (*url.URL, error) { return proxyFor(r.URL) },
 			DialContext:            config.Dial,
 			TLSClientConfig:        &tls.Config{RootCAs: config.RootCAs},
 			MaxResponseHeaderBytes: maxHeaderSize,

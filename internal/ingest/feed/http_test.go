@@ -3,6 +3,7 @@ package feed
 import (
 	"context"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -151,6 +152,24 @@ func TestTriedWaitsOnlyForBetterSources(t *testing.T) {
 	})
 }
 
+func TestProxyFromTheEnvironment(t *testing.T) {
+	for name, value := range map[string]string{"HTTP_PROXY": "http://u:s3cret@proxy.invalid:3128", "NO_PROXY": "direct.invalid"} {
+		t.Setenv(name, value)
+		t.Setenv(strings.ToLower(name), value)
+	}
+	_, err := Load(t.Context(), Config{
+		Sources: []string{"http://feed.invalid", "http://direct.invalid"},
+		Dial: func(_ context.Context, _, address string) (net.Conn, error) {
+			return nil, errors.New("dialled " + address)
+		},
+	})
+	for _, want := range []string{"dialled proxy.invalid:3128", "dialled direct.invalid:80"} {
+		if got := fmt.Sprint(err); !strings.Contains(got, want) || strings.Contains(got, "s3cret") {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
 func TestHTTPS(t *testing.T) {
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/down" {
@@ -187,19 +206,19 @@ func TestHTTPS(t *testing.T) {
 
 func TestAddresses(t *testing.T) {
 	for written, want := range map[string]string{
-		"dir/a:b.json":                         "dir/a:b.json",
-		"file:///var/a%20b":                    "/var/a b",
-		" HTTPS://u:s3cret@host:8443/a?s3cret": "https://host:8443/a",
-		"https://host/repo@main/a":             "https://host/repo@main/a",
-		"rtr://[2001:db8::1]":                  "rtr://[2001:db8::1]:323",
-		"rtr://host:3323/":                     "rtr://host:3323",
-		"":                                     "",
-		"ftp://u:s3cret@host":                  "",
-		"http://u:s3cret%zz@host":              "",
-		"http://u:123/s3cret@host":             "",
-		"http://u:/s3cret@host":                "",
-		"rtr://u:s3cret@host":                  "",
-		"http:///a":                            "",
+		"dir/a:b.json":                        "dir/a:b.json",
+		"file:///var/a%20b":                   "/var/a b",
+		"HTTPS://u:s3cret@host:8443/a?s3cret": "https://host:8443/a",
+		"https://host/repo@main/a":            "https://host/repo@main/a",
+		"rtr://[2001:db8::1]":                 "rtr://[2001:db8::1]:323",
+		"rtr://host:3323/":                    "rtr://host:3323",
+		"":                                    "",
+		"ftp://u:s3cret@host":                 "",
+		"http://u:s3cret%zz@host":             "",
+		"http://u:123/s3cret@host":            "",
+		"http://u:/s3cret@host":               "",
+		"rtr://u:s3cret@host":                 "",
+		"http:///a":                           "",
 	} {
 		got, err := parseAddress(written)
 		if got.name != want || (err != nil) != (want == "") || strings.Contains(fmt.Sprint(err), "s3cret") {
