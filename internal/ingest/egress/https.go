@@ -19,6 +19,7 @@ import (
 const (
 	maxRedirects   = 10
 	maxHeaderBytes = 64 << 10
+	maxIdle        = 256
 	idleConnection = 90 * time.Second // longer than the default poll, so that polls share a connection
 )
 
@@ -48,6 +49,7 @@ func NewClient(d *Dialer, userAgent string, stall time.Duration) *Client {
 		TLSHandshakeTimeout:    d.Timeout,
 		ResponseHeaderTimeout:  stall,
 		MaxResponseHeaderBytes: maxHeaderBytes,
+		MaxIdleConns:           maxIdle,
 		IdleConnTimeout:        idleConnection,
 		DisableCompression:     true, // Get does it, to meter both sides of the decompressor
 		ReadBufferSize:         32 << 10,

@@ -9,7 +9,7 @@
 //
 // Nothing is removed because a fetch failed. A publication point is read from
 // its RRDP repository, or from its rsync module if it has none or that copy has
-// fallen an hour behind the module's (source.go).
+// fallen an hour behind the module's (point.go).
 //
 // One lock guards all that is in memory. It is never held across a read or
 // write of the store, which may call back to report damage.

@@ -14,6 +14,9 @@ import (
 	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
 )
 
+// maxErrorLength bounds a reason, which may quote a server and is repeated for each of its CAs.
+const maxErrorLength = 2000
+
 // job is something that is fetched again and again. Fetcher.mu guards the
 // fields that change, but for seen.
 type job struct {
@@ -35,6 +38,7 @@ type job struct {
 	slow     bool // its last attempt was slow and failed
 	tried    bool // an attempt has ended, or used up its time
 	awaited  bool // Settled waits for its next attempt
+	damaged  bool // what it has stored must be fetched again
 
 	lastAttempt, lastSuccess time.Time // by Config.Now
 	lastError                error
@@ -133,9 +137,9 @@ func (f *Fetcher) run(ctx context.Context, j *job, a *attempt) {
 	if a.again {
 		f.hurry(j)
 	}
-	// Damage that is found during an attempt needs the next one too.
-	if (j.awaited || !j.tried) && (!j.tried || !a.again || err != nil) {
-		j.tried, j.awaited = true, false
+	if j.awaited || !j.tried {
+		// Damage that was found during this attempt needs the next one too.
+		j.tried, j.awaited = true, j.damaged && err == nil
 		signal(f.changed)
 	}
 	signal(f.wake)
@@ -143,6 +147,9 @@ func (f *Fetcher) run(ctx context.Context, j *job, a *attempt) {
 
 // record notes how an attempt ended, and logs it if that is news.
 func (j *job) record(a *attempt, err error, cfg Config) {
+	if err != nil && len(err.Error()) > maxErrorLength {
+		err = fmt.Errorf("%.*s...", maxErrorLength, err.Error())
+	}
 	switch {
 	case err == nil && j.lastError != nil:
 		j.log.Info("fetching works again")

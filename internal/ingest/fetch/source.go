@@ -1,133 +1,186 @@
 package fetch
 
 import (
-	"cmp"
-	"fmt"
-	"io/fs"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"path/filepath"
 	"strings"
+	"sync/atomic"
+	"time"
 
+	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/rrdp"
 	"github.com/roa-rtr/roa-rtr/internal/ingest/rsync"
-	"github.com/roa-rtr/roa-rtr/internal/rpki"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/store"
 )
 
-// Need says that a valid CA lives at a publication point, so that its repository
-// is to be fetched and polled. It reports false while that has neither been
-// tried nor has stored data. It never waits for a disk or a network.
-func (f *Fetcher) Need(at rpki.Location) (tried bool) {
-	module := rsync.Module(at.Repository)
-	if at.Notify == "" && module == "" {
-		return true // there is nothing to try
+const (
+	// maxStamps is how many directories of a source have a stamp of their own.
+	// Past it they all move together, which costs one look at each manifest.
+	maxStamps = 200_000
+	// recordEvery is how often a poll that changed nothing is written to disk.
+	recordEvery = 10 * time.Minute
+	// mirrorsFolder holds rsync's working copies, within Config.Dir.
+	mirrorsFolder = "rsync"
+)
+
+var errNoRsync = errors.New("only rsync reaches it, and rsync is not installed or is turned off")
+
+// source is an RRDP repository or an rsync module.
+type source struct {
+	job
+	f         *Fetcher
+	transport Transport
+	repo      *store.Repository
+
+	hasData   bool
+	confirmed bool         // by a fetch in this process
+	reports   atomic.Int64 // of damage
+	session   string
+	serial    uint64
+
+	stampOfAll uint64
+	stamps     map[string]uint64 // by directory
+
+	modules  map[string]*source // that hold the same points as this RRDP repository
+	fallback bool               // they are being fetched in its place
+}
+
+func (f *Fetcher) sourceNamed(uri string) *source {
+	if s := f.sources[uri]; s != nil {
+		return s
 	}
-	f.mu.RLock()
-	tried, known := f.renew(at.Notify, module)
-	f.mu.RUnlock()
-	if known {
-		return tried
+	uri = strings.Clone(uri)
+	s := &source{f: f, transport: RRDP, repo: f.store.Repository(uri), modules: map[string]*source{}}
+	if rsync.Module(uri) != "" {
+		s.transport = Rsync
 	}
+	s.touchAll()
+	f.addJob(&s.job, uri, s)
+	f.sources[uri] = s
+	return s
+}
+
+// mirror is the folder in which rsync works for uri.
+func (f *Fetcher) mirror(uri string) string {
+	sum := sha256.Sum256([]byte(uri))
+	return filepath.Join(f.cfg.Dir, mirrorsFolder, hex.EncodeToString(sum[:16]))
+}
+
+func (s *source) fetch(ctx context.Context, m egress.Meter) (err error) {
+	f := s.f
+	switch {
+	case s.transport == RRDP:
+		err = rrdp.Sync{Client: f.https, Meter: m, Repository: s.repo, Now: f.cfg.Now, Log: s.log, Changed: s.committed}.Run(ctx)
+	case f.rsync == nil:
+		err = errNoRsync
+	default:
+		err = rsync.Sync{Client: f.rsync, Meter: m, Repository: s.repo, Dir: f.mirror(s.uri), Now: f.cfg.Now, Log: s.log, Changed: s.committed}.Run(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	s.committed(nil) // a report of damage may have arrived only after its repair
+	if state, now := s.repo.State(), f.cfg.Now(); now.Sub(state.LastSuccess).Abs() >= recordEvery {
+		state.LastAttempt, state.LastSuccess = now, now
+		_ = s.repo.SetState(state) // the poll did succeed, and StoreError tells of the disk
+	}
+	return nil
+}
+
+// committed moves the stamps of the directories that a commit changed.
+func (s *source) committed(dirs []string) {
+	reports := s.reports.Load()
+	state := s.repo.State()
+	s.f.mu.Lock()
+	defer s.f.mu.Unlock()
+	s.noteState(state)
+	switch {
+	case !s.hasData || s.damaged || len(s.stamps)+len(dirs) > maxStamps:
+		s.touchAll()
+	case len(dirs) == 0:
+		return
+	default:
+		s.f.stamp++
+		for _, dir := range dirs {
+			s.stamps[dir] = s.f.stamp
+		}
+	}
+	s.hasData, s.damaged = true, s.damaged && (state.Session == "" || s.reports.Load() != reports)
+	signal(s.f.changed)
+}
+
+func (s *source) noteState(state store.State) {
+	if s.transport == RRDP {
+		s.session, s.serial = state.Session, state.Serial
+	}
+}
+
+func (s *source) touchAll() {
+	s.f.stamp++
+	s.stampOfAll, s.stamps = s.f.stamp, map[string]uint64{}
+}
+
+func (s *source) finish(err error) time.Duration {
+	f := s.f
+	if err == nil && (!s.confirmed || s.fallback || s.standsIn > 0) {
+		signal(f.changed) // readFrom may now choose otherwise
+	}
+	s.confirmed = s.confirmed || err == nil
+	if s.transport == Rsync {
+		return f.cfg.RsyncRefresh
+	}
+	outdated := !s.hasData || s.damaged || f.cfg.Now().Sub(s.lastSuccess) >= fallbackAfter
+	s.setFallback(err != nil && outdated && f.rsync != nil)
+	return f.cfg.Refresh
+}
+
+// lacks reports whether module is one more to remember for a fallback.
+func (s *source) lacks(module string) bool {
+	return s.transport == RRDP && module != "" && s.modules[module] == nil && len(s.modules) < maxFallbackModules
+}
+
+func (s *source) addModule(m *source) {
+	s.modules[m.uri] = m
+	if s.fallback {
+		s.f.want(&m.job)
+		m.standsIn++
+	}
+	if len(s.modules) == maxFallbackModules {
+		s.log.Warn("rsync will stand in for no further module of this repository", "limit", maxFallbackModules)
+	}
+}
+
+func (s *source) setFallback(on bool) {
+	if on == s.fallback {
+		return
+	}
+	s.fallback = on
+	for _, m := range s.modules {
+		if on {
+			s.f.want(&m.job)
+			m.standsIn++
+		} else {
+			m.standsIn--
+		}
+	}
+	if on {
+		s.log.Warn("RRDP is failing and its copy is absent or old; falling back to rsync")
+	} else {
+		s.touchAll() // a point may have been read from a module under this source's stamp
+	}
+	signal(s.f.changed)
+}
+
+// repair is told by the store of a damaged repository, and fetches it at once.
+func (f *Fetcher) repair(uri string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	s := f.sourceNamed(cmp.Or(at.Notify, module))
-	f.want(&s.job)
-	s.needed = true
-	if s.lacks(module) {
-		s.addModule(f.sourceNamed(module))
+	if s := f.sources[uri]; s != nil {
+		s.reports.Add(1)
+		s.damaged, s.awaited, s.wantedAt = true, true, time.Now()
+		f.hurry(&s.job)
 	}
-	tried, _ = f.renew(at.Notify, module)
-	return tried
 }
-
-// renew is Need for a point whose repository and module are known already.
-func (f *Fetcher) renew(notify, module string) (tried, known bool) {
-	s := f.sources[cmp.Or(notify, module)]
-	if s == nil || !s.needed || s.lacks(module) {
-		return false, false
-	}
-	s.see()
-	from := f.readFrom(notify, module)
-	from.see()
-	if standIn := s.modules[module]; s.fallback && standIn != nil {
-		standIn.see()
-		return from.hasData || standIn.tried, true
-	}
-	return from.hasData || s.tried, true
-}
-
-// readFrom chooses the copy that a publication point is read from, or nil.
-func (f *Fetcher) readFrom(notify, module string) *source {
-	if notify == "" {
-		return f.sources[module]
-	}
-	byRRDP := f.sources[notify]
-	if byRRDP == nil || byRRDP.confirmed && !byRRDP.fallback {
-		return byRRDP
-	}
-	// RRDP is failing or, just after a start, may have been.
-	byRsync := byRRDP.modules[module]
-	if byRsync == nil || !byRsync.hasData {
-		return byRRDP
-	}
-	if !byRRDP.hasData || byRRDP.damaged || byRsync.lastSuccess.Sub(byRRDP.lastSuccess) >= fallbackAfter {
-		return byRsync
-	}
-	return byRRDP
-}
-
-// Stamp changes whenever anything at a publication point may have. No two
-// sources ever give out the same stamp, so a change of source is one too.
-func (f *Fetcher) Stamp(at rpki.Location) uint64 {
-	f.mu.RLock()
-	defer f.mu.RUnlock()
-	s := f.readFrom(at.Notify, rsync.Module(at.Repository))
-	if s == nil {
-		return 0
-	}
-	stamp := max(s.stampOfAll, s.stamps[at.Repository])
-	if dir := at.Manifest[:strings.LastIndexByte(at.Manifest, '/')+1]; dir != at.Repository {
-		stamp = max(stamp, s.stamps[dir])
-	}
-	return stamp
-}
-
-// Manifest returns a publication point's manifest as it is published now.
-func (f *Fetcher) Manifest(at rpki.Location) ([]byte, error) { return f.read(at, at.Manifest, nil) }
-
-// File returns a listed file as it is published now, in buf if it fits. The
-// caller checks the hash.
-func (f *Fetcher) File(at rpki.Location, file rpki.ManifestFile, buf []byte) ([]byte, error) {
-	return f.read(at, at.Repository+file.Name, buf)
-}
-
-func (f *Fetcher) read(at rpki.Location, uri string, buf []byte) ([]byte, error) {
-	f.mu.RLock()
-	s := f.readFrom(at.Notify, rsync.Module(at.Repository))
-	var failure error
-	if s != nil && !s.hasData {
-		failure = s.lastError
-	}
-	f.mu.RUnlock()
-	switch {
-	case s == nil:
-		return nil, fs.ErrNotExist
-	case failure != nil:
-		return nil, fmt.Errorf("%w: its repository could not be fetched: %w", fs.ErrNotExist, failure)
-	}
-	return s.repo.Get(uri, buf)
-}
-
-// Keep records a manifest and its files as a CA's last good state (RFC 9286 section 6.6).
-func (f *Fetcher) Keep(ca rpki.KeyID, at rpki.Location, manifest []byte, files []rpki.ManifestFile) {
-	f.store.Keep(ca, at, manifest, files)
-}
-
-// KeptManifest returns the manifest of a CA's last good state, or fs.ErrNotExist.
-func (f *Fetcher) KeptManifest(ca rpki.KeyID, at rpki.Location) ([]byte, error) {
-	return f.store.KeptManifest(ca, at)
-}
-
-// KeptFile returns a file of a CA's last good state, in buf if it fits.
-func (f *Fetcher) KeptFile(ca rpki.KeyID, at rpki.Location, file rpki.ManifestFile, buf []byte) ([]byte, error) {
-	return f.store.KeptFile(ca, at, file, buf)
-}
-
-// Forget drops the last good state of a CA that has left the tree.
-func (f *Fetcher) Forget(ca rpki.KeyID, at rpki.Location) { f.store.Forget(ca, at) }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"os"
+	"path/filepath"
 	"time"
 )
 
@@ -93,7 +94,30 @@ func (f *Fetcher) drop(ctx context.Context, disused func(*job) bool) error {
 		errs = append(errs, s.repo.Drop(), os.RemoveAll(f.mirror(s.uri)))
 		f.release(s)
 	}
+	for path := range f.strayMirrors() {
+		errs = append(errs, os.RemoveAll(path))
+	}
 	return errors.Join(append(errs, f.store.Clean(ctx))...)
+}
+
+// strayMirrors finds what rsync left, in an earlier process, for a module that
+// never reached the store and is not needed now.
+func (f *Fetcher) strayMirrors() map[string]bool {
+	folder := filepath.Join(f.cfg.Dir, mirrorsFolder)
+	entries, _ := os.ReadDir(folder) // it is absent until rsync has run
+	strays := map[string]bool{}
+	for _, entry := range entries {
+		strays[filepath.Join(folder, entry.Name())] = true
+	}
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	for uri := range f.sources {
+		delete(strays, f.mirror(uri))
+	}
+	for key := range f.anchors {
+		delete(strays, f.mirror(key))
+	}
+	return strays
 }
 
 // claim empties the disused sources, and takes them from the scheduler.

@@ -1,0 +1,133 @@
+package fetch
+
+import (
+	"cmp"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/roa-rtr/roa-rtr/internal/ingest/rsync"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// Need says that a valid CA lives at a publication point, so that its repository
+// is to be fetched and polled. It reports false while that has neither been
+// tried nor has stored data. It never waits for a disk or a network.
+func (f *Fetcher) Need(at rpki.Location) (tried bool) {
+	module := rsync.Module(at.Repository)
+	if at.Notify == "" && module == "" {
+		return true // there is nothing to try
+	}
+	f.mu.RLock()
+	tried, known := f.renew(at.Notify, module)
+	f.mu.RUnlock()
+	if known {
+		return tried
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	s := f.sourceNamed(cmp.Or(at.Notify, module))
+	f.want(&s.job)
+	s.needed = true
+	if s.lacks(module) {
+		s.addModule(f.sourceNamed(module))
+	}
+	tried, _ = f.renew(at.Notify, module)
+	return tried
+}
+
+// renew is Need for a point whose repository and module are known already.
+func (f *Fetcher) renew(notify, module string) (tried, known bool) {
+	s := f.sources[cmp.Or(notify, module)]
+	if s == nil || !s.needed || s.lacks(module) {
+		return false, false
+	}
+	s.see()
+	from := f.readFrom(notify, module)
+	from.see()
+	if standIn := s.modules[module]; s.fallback && standIn != nil {
+		standIn.see()
+		return from.hasData || standIn.tried, true
+	}
+	return from.hasData || s.tried, true
+}
+
+// readFrom chooses the copy that a publication point is read from, or nil.
+func (f *Fetcher) readFrom(notify, module string) *source {
+	if notify == "" {
+		return f.sources[module]
+	}
+	byRRDP := f.sources[notify]
+	if byRRDP == nil || byRRDP.confirmed && !byRRDP.fallback {
+		return byRRDP
+	}
+	// RRDP is failing or, just after a start, may have been.
+	byRsync := byRRDP.modules[module]
+	if byRsync == nil || !byRsync.hasData {
+		return byRRDP
+	}
+	if !byRRDP.hasData || byRRDP.damaged || byRsync.lastSuccess.Sub(byRRDP.lastSuccess) >= fallbackAfter {
+		return byRsync
+	}
+	return byRRDP
+}
+
+// Stamp changes whenever anything at a publication point may have. No two
+// sources ever give out the same stamp, so a change of source is one too.
+func (f *Fetcher) Stamp(at rpki.Location) uint64 {
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	s := f.readFrom(at.Notify, rsync.Module(at.Repository))
+	if s == nil {
+		return 0
+	}
+	stamp := max(s.stampOfAll, s.stamps[at.Repository])
+	if dir := at.Manifest[:strings.LastIndexByte(at.Manifest, '/')+1]; dir != at.Repository {
+		stamp = max(stamp, s.stamps[dir])
+	}
+	return stamp
+}
+
+// Manifest returns a publication point's manifest as it is published now.
+func (f *Fetcher) Manifest(at rpki.Location) ([]byte, error) { return f.read(at, at.Manifest, nil) }
+
+// File returns a listed file as it is published now, in buf if it fits. The
+// caller checks the hash.
+func (f *Fetcher) File(at rpki.Location, file rpki.ManifestFile, buf []byte) ([]byte, error) {
+	return f.read(at, at.Repository+file.Name, buf)
+}
+
+func (f *Fetcher) read(at rpki.Location, uri string, buf []byte) ([]byte, error) {
+	f.mu.RLock()
+	s := f.readFrom(at.Notify, rsync.Module(at.Repository))
+	var failure error
+	if s != nil && !s.hasData {
+		failure = s.lastError
+	}
+	f.mu.RUnlock()
+	switch {
+	case s == nil:
+		return nil, fs.ErrNotExist
+	case failure != nil:
+		return nil, fmt.Errorf("%w: its repository could not be fetched: %w", fs.ErrNotExist, failure)
+	}
+	return s.repo.Get(uri, buf)
+}
+
+// Keep records a manifest and its files as a CA's last good state (RFC 9286 section 6.6).
+func (f *Fetcher) Keep(ca rpki.KeyID, at rpki.Location, manifest []byte, files []rpki.ManifestFile) {
+	f.store.Keep(ca, at, manifest, files)
+}
+
+// KeptManifest returns the manifest of a CA's last good state, or fs.ErrNotExist.
+func (f *Fetcher) KeptManifest(ca rpki.KeyID, at rpki.Location) ([]byte, error) {
+	return f.store.KeptManifest(ca, at)
+}
+
+// KeptFile returns a file of a CA's last good state, in buf if it fits.
+func (f *Fetcher) KeptFile(ca rpki.KeyID, at rpki.Location, file rpki.ManifestFile, buf []byte) ([]byte, error) {
+	return f.store.KeptFile(ca, at, file, buf)
+}
+
+// Forget drops the last good state of a CA that has left the tree.
+func (f *Fetcher) Forget(ca rpki.KeyID, at rpki.Location) { f.store.Forget(ca, at) }
