@@ -60,8 +60,8 @@ func (f *File) addKeyAssertion(e *entry) {
 	copy(key.SKI[:], ski)
 
 	spki := e.base64("routerPublicKey")
-	public, _ := x509.ParsePKIXPublicKey(spki) // nil after an error
-	if ec, ok := public.(*ecdsa.PublicKey); !ok || ec.Curve != elliptic.P256() {
+	public, err := x509.ParsePKIXPublicKey(spki)
+	if ec, ok := public.(*ecdsa.PublicKey); err != nil || !ok || ec.Curve != elliptic.P256() {
 		e.fail(e.members["routerPublicKey"], "RFC 8608 section 3.1: routerPublicKey is not the subjectPublicKeyInfo of a P-256 key")
 	} else if spki, err := x509.MarshalPKIXPublicKey(ec); err == nil { // drops trailing elements, which the parser lets pass
 		key.SPKI = string(spki)

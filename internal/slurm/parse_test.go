@@ -65,6 +65,7 @@ func TestJ2_IllegalEntryRefusesTheFile(t *testing.T) {
 		{"bgpsecAssertions", `{"asn": 1, "SKI": "AAAA", "routerPublicKey": "` + testKey + `"}`, "has 3 bytes"},
 		{"bgpsecAssertions", `{"asn": 1, "SKI": "` + onesSKI + `", "routerPublicKey": "AAAA"}`, "P-256"},
 		{"bgpsecAssertions", `{"asn": 1, "SKI": "` + onesSKI + `"}`, `"routerPublicKey" is missing`},
+		{"bgpsecAssertions", `{"asn": 1, "SKI": "` + onesSKI + `", "routerPublicKey": "` + strings.Replace(testKey, "Qkf4", "Qkf5", 1) + `"}`, "P-256"}, // off the curve
 		{"aspaFilters", `{}`, `"customerAsn" is missing`},
 		{"aspaAssertions", `{"customerAsn": 1, "providerAsns": []}`, "is empty"},
 		{"aspaAssertions", `{"customerAsn": 1, "providerAsns": 2}`, "not an array"},

@@ -164,6 +164,7 @@ func TestRouterKeysAndASPAs(t *testing.T) {
 		`"bgpsec_keys": [{"asn": 1, "ski": "0001", "pubkey": "` + testKey + `"}]`,
 		`"bgpsec_keys": [{"asn": 1, "ski": "` + testSKI + `", "pubkey": "AAAA"}]`,
 		`"bgpsec_keys": [{"asn": 1, "ski": "` + testSKI + `", "pubkey": "?"}]`,
+		`"bgpsec_keys": [{"asn": 1, "ski": "` + testSKI + `", "pubkey": "` + strings.Replace(testKey, "Qkf4", "Qkf5", 1) + `"}]`, // off the curve
 		`"aspas": [{"customer": 1, "providers": []}]`,
 		`"aspas": [{"customer": 0, "providers": [1]}]`,
 		`"aspas": [{"customer": 1, "providers": [1, 2]}]`,

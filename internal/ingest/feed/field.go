@@ -72,9 +72,9 @@ func parsePublicKey(b []byte) (string, error) {
 	if err != nil {
 		return "", fieldError("public key", b, "base64")
 	}
-	public, _ := x509.ParsePKIXPublicKey(der) // nil after an error
+	public, err := x509.ParsePKIXPublicKey(der)
 	key, ok := public.(*ecdsa.PublicKey)
-	if !ok || key.Curve != elliptic.P256() {
+	if err != nil || !ok || key.Curve != elliptic.P256() {
 		return "", fieldError("public key", b, "a P-256 key (RFC 8608 section 3.1)")
 	}
 	der, err = x509.MarshalPKIXPublicKey(key) // drops trailing elements, which the parser lets pass
