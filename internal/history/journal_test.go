@@ -148,7 +148,7 @@ func TestALongCauseIsCut(t *testing.T) {
 func TestO3_ADamagedJournalCostsOnlyItself(t *testing.T) {
 	for name, damage := range map[string]func([]byte) []byte{
 		"cut short": func(b []byte) []byte { return b[:9000] },
-		"a record":  func(b []byte) []byte { return []byte(strings.ReplaceAll(string(b), "example", "exemple")) },
+		"a record":  func(b []byte) []byte { return []byte(strings.ReplaceAll(string(b), "example", "spoiled")) },
 	} {
 		h := open(t, Config{Dir: t.TempDir()})
 		publish(t, h, tableOf(vrpA))

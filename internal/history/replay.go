@@ -29,9 +29,10 @@ type vrpChange struct {
 	order   uint32
 }
 
-func replayBody(vrps, rest io.Reader) (state, error) {
+func replayBody(file io.ReaderAt, h header) (state, error) {
 	r := replay{
-		decoder: newDecoder(rest),
+		decoder: newDecoder(io.NewSectionReader(file, headerSize+h.vrpBytes, h.bodyBytes-h.vrpBytes)),
+		changes: make([]vrpChange, 0, (h.bodyBytes-h.baseBytes)/vrpRecordLength),
 		keys:    map[canonical.RouterKey]canonical.Provenance{}, aspas: map[uint32]canonical.ASPA{},
 	}
 	for r.more() {
@@ -41,7 +42,7 @@ func replayBody(vrps, rest io.Reader) (state, error) {
 		return state{}, r.err
 	}
 	var b canonical.Builder
-	r.decoder = newDecoder(vrps)
+	r.decoder = newDecoder(io.NewSectionReader(file, headerSize, h.vrpBytes))
 	r.addVRPs(&b)
 	for k, p := range r.keys {
 		k.Provenance = p

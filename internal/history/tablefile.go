@@ -66,8 +66,7 @@ func (t *tableFile) load() (_ state, sameSources bool, _ error) {
 	if n != h.bodyBytes || sum.Sum32() != h.checksum {
 		return state{}, false, errors.New("it is cut short, or does not match its checksum")
 	}
-	s, err := replayBody(io.NewSectionReader(f, headerSize, h.vrpBytes),
-		io.NewSectionReader(f, headerSize+h.vrpBytes, h.bodyBytes-h.vrpBytes))
+	s, err := replayBody(f, h)
 	if err != nil {
 		return state{}, false, err
 	}

@@ -10,6 +10,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 
 const (
@@ -45,6 +46,21 @@ func readHeader(db *boltfile.DB) (h header, err error) {
 		return nil
 	})
 	return h, err
+}
+
+// findEntry does not verify the listing, which can be megabytes: the object's
+// own checksum covers a wrong answer, and cleaning verifies every listing.
+func findEntry(db *boltfile.DB, dir, name string, hash *rpki.Hash) (e entry, found bool, err error) {
+	if db == nil {
+		return entry{}, false, nil
+	}
+	err = db.View(func(tx *bolt.Tx) error {
+		if b := tx.Bucket(listingsBucket); b != nil {
+			e, found = listing(b.Get([]byte(dir))).find(name, hash)
+		}
+		return nil
+	})
+	return e, found && err == nil, err
 }
 
 // indexWriter changes the index within one database transaction.

@@ -12,8 +12,6 @@ import (
 	"sync"
 	"time"
 
-	bolt "go.etcd.io/bbolt"
-
 	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
@@ -120,39 +118,30 @@ func (r *Repository) Get(uri string, buf []byte) ([]byte, error) {
 	return r.read(dir, name, nil, buf)
 }
 
-// read returns the version of a file that [listing.find] chooses.
+// read returns the version of a file that [listing.find] chooses. Damage is
+// reported once the lock is free, as Config.Damaged may take locks of its own.
 func (r *Repository) read(dir, name string, hash *rpki.Hash, buf []byte) ([]byte, error) {
 	r.mu.RLock()
-	defer r.mu.RUnlock()
-	e, found, err := r.find(r.db, dir, name, hash)
-	if err == nil && !found {
-		return nil, fs.ErrNotExist
-	}
-	if err == nil {
+	e, found, err := findEntry(r.db, dir, name, hash)
+	if found {
 		buf, err = r.packs.read(e.at, buf)
 	}
-	if errors.Is(err, ErrDamaged) {
-		if e.published() { // fetching again would not bring back a withdrawn object
+	r.mu.RUnlock()
+
+	switch {
+	case errors.Is(err, ErrDamaged):
+		if !found {
+			_ = r.checkIndex(err)
+		} else if e.published() { // fetching again would not bring back a withdrawn object
 			r.reportDamage(err)
 		}
 		return nil, fmt.Errorf("%w: %w", fs.ErrNotExist, err)
+	case err != nil:
+		return nil, err
+	case !found:
+		return nil, fs.ErrNotExist
 	}
-	return buf, err
-}
-
-// find does not verify the listing, which can be megabytes: the object's own
-// checksum covers a wrong answer, and cleaning verifies every listing.
-func (r *Repository) find(db *boltfile.DB, dir, name string, hash *rpki.Hash) (e entry, found bool, err error) {
-	if db == nil {
-		return entry{}, false, nil
-	}
-	err = db.View(func(tx *bolt.Tx) error {
-		if b := tx.Bucket(listingsBucket); b != nil {
-			e, found = listing(b.Get([]byte(dir))).find(name, hash)
-		}
-		return nil
-	})
-	return e, found, r.checkIndex(err)
+	return buf, nil
 }
 
 // Walk shows every published object to visit, which must not use the repository.

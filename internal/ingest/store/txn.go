@@ -110,7 +110,7 @@ func (t *Txn) expect(dir, name string, want *rpki.Hash) error {
 	e, found := t.latest[uri]
 	if !found {
 		var err error
-		if e, found, err = t.repo.find(t.db, dir, name, nil); err != nil {
+		if e, found, err = findEntry(t.db, dir, name, nil); t.repo.checkIndex(err) != nil {
 			return err
 		}
 	}
@@ -130,8 +130,8 @@ func (t *Txn) put(dir, name string, data []byte) error {
 		return fmt.Errorf("%w: %q has %d bytes, over %d", ErrLimit, dir+name, len(data), rpki.MaxObjectSize)
 	}
 	hash := rpki.Hash(sha256.Sum256(data))
-	stored, found, err := t.repo.find(t.db, dir, name, &hash)
-	if err != nil {
+	stored, found, err := findEntry(t.db, dir, name, &hash)
+	if t.repo.checkIndex(err) != nil {
 		return err
 	}
 	at := stored.at

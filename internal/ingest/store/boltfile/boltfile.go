@@ -125,7 +125,7 @@ func (db *DB) Close() error {
 		return nil
 	}
 	// After a panic bbolt may never get its locks again, so this cannot be waited for.
-	go db.bolt.Close() //nolint:errcheck // the file is about to be discarded
+	go db.bolt.Close()
 	return nil
 }
 
