@@ -3,6 +3,7 @@ package explain
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
@@ -32,7 +33,8 @@ func Changes(h *history.History, q history.Query) ([]Change, error) {
 	for i, r := range records {
 		changes[i] = Change{
 			Time: r.Time.UTC().Truncate(time.Second), Serial: r.Serial, Announced: r.Announced, Count: r.Count,
-			Anchor: r.Anchor, Cause: r.Cause.Reason, URI: r.Cause.Object, Detail: r.Cause.Detail, vrp: r.VRP,
+			Anchor: r.Anchor, Cause: r.Cause.Reason, URI: r.Cause.Object, vrp: r.VRP,
+			Detail: strings.TrimPrefix(r.Cause.Detail, r.Cause.Object+": "),
 		}
 		if !r.IsSummary() {
 			changes[i].VRP = new(VRPOf(r.VRP))
@@ -73,15 +75,7 @@ func (c Change) Verb() string {
 	return "withdrawn"
 }
 
-// String returns the change as a sentence.
-func (c Change) String() string {
-	what := view.Plural(c.Count, "VRP")
-	if c.VRP != nil {
-		what = c.VRP.String()
-	}
-	s := fmt.Sprintf("%s, serial %d: %s %s, because %s", view.Moment(c.Time), c.Serial, c.Verb(), what, c.Because())
-	if c.Detail != "" {
-		s += " (" + c.Detail + ")"
-	}
-	return s + "."
+// sentence describes a change that has a VRP, as all those of a prefix do.
+func (c Change) sentence() string {
+	return fmt.Sprintf("%s, serial %d: %s was %s because %s.", view.Moment(c.Time), c.Serial, c.VRP, c.Verb(), c.Because())
 }

@@ -49,9 +49,9 @@ func (x *Explanation) verdict() string {
 			route, best.ASN, best.Prefix, best.MaxLength, x.Prefix.Bits())
 	}
 	if others := x.origins(OtherAS); others != "" {
-		return fmt.Sprintf("%s is invalid: the ROAs that cover it name %s, not AS%d.", route, others, *x.ASN)
+		return fmt.Sprintf("%s is invalid: these addresses are authorised for %s, but not for AS%d.", route, others, *x.ASN)
 	}
-	return fmt.Sprintf("%s is invalid: the ROA for %v names AS0, which means that it is not to be routed.", route, best.Prefix)
+	return fmt.Sprintf("%s is invalid: %s names AS0 for %v, which means that it is not to be routed.", route, best.authority(), best.Prefix)
 }
 
 func (x *Explanation) coverage() string {
@@ -59,18 +59,23 @@ func (x *Explanation) coverage() string {
 		return fmt.Sprintf("A route to %v is valid from %s, and invalid from any other AS.", x.Prefix, origins)
 	}
 	if x.origins(TooLong) != "" {
-		return fmt.Sprintf("A route to %v is invalid from every AS: ROAs cover it, but none allows a /%d.", x.Prefix, x.Prefix.Bits())
+		return fmt.Sprintf("A route to %v is invalid from every AS: the addresses are authorised, but not as a /%d.", x.Prefix, x.Prefix.Bits())
 	}
-	return fmt.Sprintf("A route to %v is invalid from every AS: its ROAs name AS0, which means that it is not to be routed.", x.Prefix)
+	return fmt.Sprintf("A route to %v is invalid from every AS: the addresses are authorised only for AS0, which means that they are not to be routed.", x.Prefix)
 }
 
 // origins names the ASes of the served VRPs with that match.
 func (x *Explanation) origins(match Match) string {
-	var names []string
+	var asns []uint32
 	for _, f := range x.VRPs {
-		if name := fmt.Sprintf("AS%d", f.ASN); f.Match == match && !slices.Contains(names, name) {
-			names = append(names, name)
+		if f.Match == match {
+			asns = append(asns, f.ASN)
 		}
+	}
+	slices.Sort(asns)
+	var names []string
+	for _, asn := range slices.Compact(asns) {
+		names = append(names, fmt.Sprintf("AS%d", asn))
 	}
 	if len(names) > maxNamedASes {
 		names = append(names[:maxNamedASes], "others")
@@ -93,12 +98,12 @@ func (x *Explanation) causes() []string {
 	}
 	q := Query{Prefix: x.Prefix, ASN: x.ASN}
 	for _, c := range x.Changes {
-		if c.VRP == nil || c.VRP.Prefix.Bits() > x.Prefix.Bits() {
+		if c.vrp.Bits() > x.Prefix.Bits() {
 			continue
 		}
 		if x.ASN != nil && !c.Announced && q.match(c.vrp) == Matches {
-			return append(causes, fmt.Sprintf("The route was valid until %s, when %v was withdrawn because %s.",
-				view.Moment(c.Time), c.VRP, c.Because()))
+			return append(causes, fmt.Sprintf("The route was valid until %s, when its authorisation was withdrawn because %s.",
+				view.Moment(c.Time), c.Because()))
 		}
 	}
 	return causes

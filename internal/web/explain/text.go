@@ -49,9 +49,11 @@ func (x *Explanation) text() string {
 	}
 	l.heading(len(x.Changes), "Recent changes")
 	for _, c := range x.Changes {
-		l.line(1, c.String())
-		if c.URI != "" {
-			l.line(2, c.URI)
+		l.line(1, c.sentence())
+		for _, more := range []string{c.URI, c.Detail} {
+			if more != "" {
+				l.line(2, more)
+			}
 		}
 	}
 	l.line(0)
@@ -77,12 +79,13 @@ func (l *letter) chain(chain []Link) {
 	const padding = "                "
 	for _, link := range chain {
 		name, note := KindName(link.Kind), ""
-		if link.Problem != nil {
-			note = "  <- " + link.Problem.String()
-		} else if link.EndsFirst {
-			note = "  <- ends first"
+		if link.EndsFirst {
+			note = "  (ends first)"
 		}
 		l.line(3, name, padding[min(len(name), len(padding)-1):], link.URI, note)
+		if link.Problem != nil {
+			l.line(3, padding, "^ ", link.Problem.String())
+		}
 	}
 }
 

@@ -91,15 +91,19 @@ func (p *Pages) route(w http.ResponseWriter, r *http.Request, snapshot *history.
 		return err
 	}
 	x := explain.Route(p.src, snapshot, query)
+	sections := []section{
+		{"VRPs that cover it", false, x.VRPs},
+		{"Filtered out by a local exception", true, x.Filtered},
+		{"Rejected ROAs that name it", true, x.Rejected},
+	}
+	if x.State == explain.Invalid { // what is missing tells more than what is there
+		slices.Reverse(sections)
+	}
 	render(p, w, r, http.StatusOK, tab{x.Prefix.String(), "search"}, "route.html", struct {
 		*explain.Explanation
 		Sections []section
 		Inside   page[row]
-	}{x, []section{
-		{"VRPs that cover it", false, x.VRPs},
-		{"Filtered out by a local exception", true, x.Filtered},
-		{"Rejected ROAs that name it", true, x.Rejected},
-	}, pageOf(r, inside(snapshot.Table, x.Prefix))})
+	}{x, sections, pageOf(r, inside(snapshot.Table, x.Prefix))})
 	return nil
 }
 
