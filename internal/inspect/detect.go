@@ -2,6 +2,7 @@ package inspect
 
 import (
 	"bytes"
+	"regexp"
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
@@ -46,25 +47,22 @@ func enter(s *cryptobyte.String) bool {
 		s.ReadUint8(&length) && length >= longForm && s.Skip(int(length-longForm))
 }
 
-// asText returns a TAL or PEM file as UTF-8 with LF line ends. Both are ASCII
+// asText returns a TAL or PEM file as UTF-8 in trimmed lines. Both are ASCII
 // where it matters, so UTF-16 and UTF-32 without a mark just lose their zeros.
-func asText(data []byte) []byte {
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
-	if err != nil {
-		text = data
+func asText(data []byte) (text []byte) {
+	if decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data); err == nil {
+		data = decoded
 	}
 	for _, pair := range [...][2]string{{"\x00", ""}, {"\r\n", "\n"}, {"\r", "\n"}} {
-		text = bytes.ReplaceAll(text, []byte(pair[0]), []byte(pair[1]))
+		data = bytes.ReplaceAll(data, []byte(pair[0]), []byte(pair[1]))
+	}
+	for line := range bytes.Lines(data) {
+		text = append(append(text, bytes.TrimSpace(line)...), '\n')
 	}
 	return text
 }
 
-func looksLikeTAL(text []byte) bool {
-	for line := range bytes.Lines(bytes.ToLower(text)) {
-		scheme, _, found := bytes.Cut(line, []byte("://"))
-		if found && len(bytes.TrimSpace(scheme)) <= len("\ufeffrsync") {
-			return true
-		}
-	}
-	return false
-}
+// looksLikeTAL reports whether some line starts with a URI.
+func looksLikeTAL(text []byte) bool { return uriLine.Match(text) }
+
+var uriLine = regexp.MustCompile(`(?im)^\p{Cf}*[a-z]+://`)

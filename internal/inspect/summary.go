@@ -106,7 +106,7 @@ func readChecklist(content []byte) (fields []Field, err error) {
 		return nil, err
 	}
 	for _, f := range checklist.Files {
-		fields = append(fields, Field{"file", strings.TrimSpace(hex.EncodeToString(f.Hash) + " " + f.Name)})
+		fields = append(fields, Field{"listed file", strings.TrimSpace(hex.EncodeToString(f.Hash) + " " + f.Name)})
 	}
 	return fields, nil
 }

@@ -127,7 +127,7 @@ func (s sheet) row(label string, values ...string) {
 	label += ":"
 	for _, value := range values {
 		if value != "" {
-			fmt.Fprintf(s, "%-16s %s\n", label, value)
+			fmt.Fprintf(s, "%-20s %s\n", label, value)
 			label = ""
 		}
 	}

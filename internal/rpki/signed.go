@@ -128,7 +128,7 @@ func (d *decoder) digestAlgorithm(s *cryptobyte.String, rule, within string) {
 func (d *decoder) encapsulatedContent(body *cryptobyte.String, o *SignedObject) bool {
 	const rule = "RFC 6488 section 2.1.3"
 	var info, field, content cryptobyte.String
-	if !d.wrapped(body, &info, asn1.SEQUENCE) || !d.wrapped(&info, &o.contentType, asn1.OBJECT_IDENTIFIER) {
+	if !d.wrapped(body, &info, asn1.SEQUENCE) || !d.wrapped(&info, &o.contentType, asn1.OBJECT_IDENTIFIER) || o.contentType.Empty() {
 		return d.malformed(rule, "encapContentInfo")
 	}
 	if !d.wrapped(&info, &field, tagField0) || !info.Empty() || !d.wrappedOctets(&field, &content, asn1.OCTET_STRING) || !field.Empty() {
