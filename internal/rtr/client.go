@@ -55,8 +55,9 @@ type client struct {
 
 	version    Version
 	negotiated bool
-	notice     *Position  // of the last Serial Notify since the last query
-	readable   chan error // not nil while a goroutine waits for input on the client's behalf
+	notice     *Position     // of the last Serial Notify since the last query
+	readable   chan struct{} // closed by the goroutine, if any, that waits for input on the client's behalf
+	readErr    error         // what that goroutine met
 }
 
 func connect(ctx context.Context, config DialConfig, v Version) (*client, error) {
@@ -163,16 +164,16 @@ func (c *client) idle(wait time.Duration, held State) error {
 	defer timer.Stop()
 	for c.notice == nil || held.Table != nil && *c.notice == held.Position {
 		// An SSH channel has no deadline to end a read with, so a goroutine waits.
-		readable := make(chan error, 1)
-		go func() { readable <- c.in.fill(headerLength) }()
+		readable := make(chan struct{})
+		c.readable = readable
+		go func() {
+			defer close(readable)
+			c.readErr = c.in.fill(headerLength)
+		}()
 		select {
 		case <-timer.C:
-			c.readable = readable
 			return nil
-		case err := <-readable:
-			if err != nil {
-				return c.explain(err)
-			}
+		case <-readable:
 		}
 		if err := c.readUnasked(); err != nil {
 			return err
@@ -202,8 +203,10 @@ func (c *client) nextBesidesNotify() (PDU, error) {
 // first such PDU settles that version, which may be lower than the one asked for.
 func (c *client) next() (PDU, error) {
 	if c.readable != nil {
-		<-c.readable // if that read failed, so does the next
-		c.readable = nil
+		<-c.readable
+		if c.readable = nil; c.readErr != nil {
+			return nil, c.explain(c.readErr)
+		}
 	}
 	p, err := c.in.Next()
 	switch {

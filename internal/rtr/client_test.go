@@ -230,8 +230,9 @@ func TestFetchChecksAWholeTable(t *testing.T) {
 	state, err := fetchBytes(t.Context(), wire(response, announceA,
 		"01060000 00000020 01787800 00000000000000000000ffffc0000200 0000fbf1", // ::ffff:192.0.2.0/120
 		"01090100 00000021", skiHex, "0000fbf0 00",
+		"01090100 0000007b", skiHex, "0000fbf0", spkiHex[:len(spkiHex)-2], "00", // a point off the curve
 		"01070007 00000018 00000001 00000000 ffffffff 00000001"))
-	if err != nil || state.Skipped != 2 || state.Validate() != nil {
+	if err != nil || state.Skipped != 3 || state.Validate() != nil {
 		t.Fatalf("got %+v and %v", state, err)
 	}
 	wantVRPs(t, state.Table, vrpA)

@@ -47,8 +47,8 @@ func (p PDU) vrp() (canonical.VRP, error) {
 // routerKey decodes a Router Key (8210bis section 5.10).
 func (p PDU) routerKey() (canonical.RouterKey, error) {
 	spki := p[keyPrefixLength:]
-	parsed, _ := x509.ParsePKIXPublicKey(spki)
-	if key, ok := parsed.(*ecdsa.PublicKey); !ok || key.Curve != elliptic.P256() || len(spki) != spkiLength {
+	parsed, err := x509.ParsePKIXPublicKey(spki)
+	if key, ok := parsed.(*ecdsa.PublicKey); err != nil || !ok || key.Curve != elliptic.P256() || len(spki) != spkiLength {
 		return canonical.RouterKey{}, errUnusable
 	}
 	return canonical.RouterKey{SKI: [20]byte(p[headerLength:]), ASN: be.Uint32(p[28:]), SPKI: string(spki)}, nil

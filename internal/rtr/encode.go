@@ -1,8 +1,6 @@
 package rtr
 
 import (
-	"cmp"
-	"iter"
 	"slices"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
@@ -33,14 +31,15 @@ func NewDialect(v Version, routerKeys, aspas bool) Dialect {
 // order of 8210bis section 11.2. Each is valid only during that call.
 func (d Dialect) EncodeTable(t *canonical.Table, emit func(PDU)) {
 	e := encoder{Dialect: d, emit: emit}
-	for _, is6 := range []bool{false, true} {
-		e.announcePrefixes(func(yield func(canonical.VRP) bool) {
-			for entry := range t.Backward() {
-				if is6 && !entry.Is6() || entry.Is6() == is6 && !yield(entry.VRP) {
-					return
-				}
+	for _, family := range []Type{IPv4Prefix, IPv6Prefix} {
+		for entry := range t.Backward() { // IPv6 comes first
+			if r := recordOf(entry.Key()); r.family == family {
+				e.prefix(announce, r)
+			} else if family == IPv6Prefix {
+				break
 			}
-		})
+		}
+		e.flushPrefixes(announce)
 	}
 	e.routerKeys(announce, t.RouterKeys())
 	for _, a := range t.ASPAs() {
@@ -76,65 +75,72 @@ func splitFamilies(sorted []canonical.VRP) (ipv4, ipv6 []canonical.VRP) {
 	return sorted, nil
 }
 
+// A record is a VRP in machine words, which encode several times faster than its bytes.
+type record struct {
+	family    Type
+	high, low uint64 // the address, left-aligned
+	rank      uint64 // maximum length, length and AS: the order of 8210bis section 11.2.1 at one address
+}
+
+// recordOf reads the binary form of a VRP: family, address, length, maximum length, AS.
+func recordOf(key [canonical.VRPSize]byte) record {
+	family := IPv4Prefix
+	if key[0] != 0 {
+		family = IPv6Prefix
+	}
+	rank := uint64(key[18])<<40 | uint64(key[17])<<32 | uint64(be.Uint32(key[19:]))
+	return record{family, be.Uint64(key[1:]), be.Uint64(key[9:]), rank}
+}
+
 type encoder struct {
 	Dialect
 	emit func(PDU)
 	buf  []byte
+
+	// The prefixes of one address that wait to be encoded.
+	address record
+	ranks   []uint64
 }
 
 func (e *encoder) prefixChanges(announced, withdrawn []canonical.VRP) {
-	e.announcePrefixes(func(yield func(canonical.VRP) bool) {
-		for _, v := range slices.Backward(announced) {
-			if !yield(v) {
-				return
-			}
-		}
-	})
-	e.prefixes(withdraw, slices.Values(withdrawn), compareAtOneAddress)
-}
-
-func (e *encoder) announcePrefixes(descending iter.Seq[canonical.VRP]) {
-	e.prefixes(announce, descending, func(a, b canonical.VRP) int { return compareAtOneAddress(b, a) })
-}
-
-// compareAtOneAddress is the order of 8210bis section 11.2.1, which puts the
-// maximum length before the length. Canonical order does the opposite.
-func compareAtOneAddress(a, b canonical.VRP) int {
-	return cmp.Or(a.MaxLength()-b.MaxLength(), a.Bits()-b.Bits(), cmp.Compare(a.ASN(), b.ASN()))
-}
-
-// prefixes encodes VRPs whose addresses are in order already, so that only the
-// few that share an address need sorting.
-func (e *encoder) prefixes(flag byte, vrps iter.Seq[canonical.VRP], compare func(a, b canonical.VRP) int) {
-	var run []canonical.VRP
-	flush := func() {
-		if len(run) > 1 {
-			slices.SortFunc(run, compare)
-		}
-		for i := range run {
-			e.prefix(flag, &run[i])
-		}
-		run = run[:0]
+	for _, v := range slices.Backward(announced) {
+		e.prefix(announce, recordOf(v.Key()))
 	}
-	for v := range vrps {
-		if len(run) > 0 && run[0].Addr() != v.Addr() {
-			flush()
-		}
-		run = append(run, v)
+	e.flushPrefixes(announce)
+	for _, v := range withdrawn {
+		e.prefix(withdraw, recordOf(v.Key()))
 	}
-	flush()
+	e.flushPrefixes(withdraw)
 }
 
-func (e *encoder) prefix(flag byte, v *canonical.VRP) {
-	t, length, addr := IPv6Prefix, ipv6Length, v.Addr().As16()
-	octets := addr[:]
-	if !v.Is6() {
-		t, length, octets = IPv4Prefix, ipv4Length, addr[12:]
+// prefix takes VRPs whose addresses are in order already. Only the few that
+// share one need sorting, as canonical order has the length before the maximum length.
+func (e *encoder) prefix(flag byte, r record) {
+	if r.high != e.address.high || r.low != e.address.low {
+		e.flushPrefixes(flag)
 	}
-	b := appendHeader(e.buf[:0], e.version, t, 0, length)
-	b = append(b, flag, byte(v.Bits()), byte(v.MaxLength()), 0)
-	e.buf = be.AppendUint32(append(b, octets...), v.ASN())
-	e.emit(e.buf)
+	e.address, e.ranks = r, append(e.ranks, r.rank)
+}
+
+func (e *encoder) flushPrefixes(flag byte) {
+	if len(e.ranks) > 1 {
+		if slices.Sort(e.ranks); flag == announce {
+			slices.Reverse(e.ranks)
+		}
+	}
+	family := e.address.family
+	for _, rank := range e.ranks {
+		b := appendHeader(e.buf[:0], e.version, family, 0, int(layouts[family].min))
+		b = append(b, flag, byte(rank>>32), byte(rank>>40), 0)
+		if family == IPv4Prefix {
+			b = be.AppendUint32(b, uint32(e.address.high>>32))
+		} else {
+			b = be.AppendUint64(be.AppendUint64(b, e.address.high), e.address.low)
+		}
+		e.buf = be.AppendUint32(b, uint32(rank))
+		e.emit(e.buf)
+	}
+	e.ranks = e.ranks[:0]
 }
 
 func (e *encoder) routerKeys(flag byte, keys []canonical.RouterKey) {

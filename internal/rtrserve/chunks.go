@@ -8,8 +8,8 @@ import (
 	"github.com/roa-rtr/roa-rtr/internal/rtr"
 )
 
-// A chunk is one write, and the unit that answers share. These make it about
-// 200 kB: large enough for system calls not to count, and under 1% of a table.
+// A chunk is the unit that answers share. These make it about 200 kB: under 1%
+// of a table, which one system call can still take whole.
 const (
 	minChunk     = 32 << 10
 	maxChunk     = 1 << 20

@@ -140,7 +140,7 @@ func (r *session) reported(p rtr.PDU, malformed error) error {
 func (r *session) part(cause error, requests <-chan request) {
 	defer time.AfterFunc(linger, func() { r.drop(cause) }).Stop()
 	r.helpers.Go(func() {
-		for range requests { //nolint:revive // the reader must not block
+		for range requests { // or the reader would block
 		}
 	})
 	r.stream.finish()
@@ -155,12 +155,7 @@ func (r *session) send(timers rtr.Timers, chunks ...[]byte) error {
 	sent := make(chan struct{})
 	defer close(sent)
 	defer time.AfterFunc(min(stall, timers.Expire), func() { r.watch(sent, start, stall, timers.Expire) }).Stop()
-	for _, chunk := range chunks {
-		if _, err := r.stream.Write(chunk); err != nil {
-			return err
-		}
-	}
-	return nil
+	return r.stream.writeChunks(chunks)
 }
 
 // watch abandons the session if a send breaks either limit before it is done.

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -32,21 +33,29 @@ func (s *socket) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// Write tries again at every tick, because the kernel wakes a writer only when
-// a third of its buffer is free, which takes a slow router minutes.
 func (s *socket) Write(p []byte) (int, error) {
-	for done := 0; ; {
+	if err := s.writeChunks([][]byte{p}); err != nil {
+		return 0, err
+	}
+	return len(p), nil
+}
+
+// writeChunks offers the kernel all chunks in one call. It tries again at every
+// tick, because the kernel wakes a writer only when a third of its buffer is
+// free, which takes a slow router minutes.
+func (s *socket) writeChunks(chunks [][]byte) error {
+	for unsent := net.Buffers(slices.Clone(chunks)); ; {
 		if err := s.SetWriteDeadline(time.Now().Add(progressTick)); err != nil {
-			return done, err
+			return err
 		}
-		n, err := s.Conn.Write(p[done:])
-		if done += n; n > 0 {
+		n, err := unsent.WriteTo(s.Conn)
+		if n > 0 {
 			s.sent.Add(uint64(n))
 			s.total.Add(uint64(n))
 			s.markProgress()
 		}
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
-			return done, err
+			return err
 		}
 	}
 }
@@ -67,6 +76,18 @@ type stream struct {
 	io.ReadWriter
 	// finish tells the router that no more will come. It may block until the socket is closed.
 	finish func()
+}
+
+func (s stream) writeChunks(chunks [][]byte) error {
+	if plain, ok := s.ReadWriter.(*socket); ok {
+		return plain.writeChunks(chunks)
+	}
+	for _, chunk := range chunks {
+		if _, err := s.Write(chunk); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // A handshake makes a stream of a new socket. Closing the socket ends it, and
