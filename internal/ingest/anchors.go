@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"bytes"
 	"encoding/pem"
 	"fmt"
 	"os"
@@ -53,19 +54,22 @@ func AnchorName(path string) string {
 	return strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 }
 
+// ReadObjectOrText returns a file as it is if it starts as DER does, and otherwise as UTF-8 text.
+func ReadObjectOrText(path string) ([]byte, error) {
+	const sequence = 0x30
+	raw, err := readObject(path, nil)
+	if err != nil || len(raw) == 0 || raw[0] == sequence {
+		return raw, err
+	}
+	return text.ReadAll(bytes.NewReader(raw), rpki.MaxObjectSize)
+}
+
 // ReadCertificate returns the DER of a certificate file, which may be DER or PEM.
 func ReadCertificate(path string) ([]byte, error) {
-	raw, err := readObject(path, nil)
-	if err != nil {
-		return nil, err
-	}
-	decoded, err := text.ReadFile(path, rpki.MaxObjectSize)
-	if err != nil {
-		return raw, nil //nolint:nilerr // it is not text, so it may be DER
-	}
-	block, rest := pem.Decode(decoded)
+	data, err := ReadObjectOrText(path)
+	block, rest := pem.Decode(data)
 	if block == nil {
-		return raw, nil
+		return data, err
 	}
 	if more, _ := pem.Decode(rest); more != nil || block.Type != "CERTIFICATE" {
 		return nil, fmt.Errorf("%s: PEM must hold one CERTIFICATE and nothing else", path)

@@ -38,6 +38,14 @@ func AnchorFromCertificate(name, path string, der []byte, p rpki.Profile) (Ancho
 	return Anchor{Name: name, uri: path, given: c}, nil
 }
 
+// SPKI returns the anchor's public key.
+func (a Anchor) SPKI() []byte {
+	if a.tal != nil {
+		return a.tal.SPKI
+	}
+	return a.given.SPKI
+}
+
 // An anchor is the state of one Anchor.
 type anchor struct {
 	Anchor

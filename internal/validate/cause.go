@@ -23,6 +23,23 @@ func (r *Report) WhyAdded(previous *Report, e canonical.Entry) canonical.Cause {
 	return cause
 }
 
+// whyExpired says what ended first on the chain of an entry that ran out after r was made.
+func (r *Report) whyExpired(e canonical.Entry) canonical.Cause {
+	ev, ok := r.Evidence(e.Provenance)
+	if !ok {
+		return canonical.Cause{Reason: canonical.ReasonExpired}
+	}
+	end := ev.EndsFirst()
+	cause := canonical.Cause{Reason: canonical.ReasonExpired, Object: ev.Chain[len(ev.Chain)-1].URI, Detail: end.URI + " ended at " + stamp(e.Expires)}
+	switch end.Kind {
+	case KindManifest, KindCRL:
+		cause.Reason = canonical.ReasonManifestStale
+	case KindAnchor, KindCA:
+		cause.Reason = canonical.ReasonCAExpired
+	}
+	return cause
+}
+
 // WhyGone says why r lacks the VRP of an entry. If the entry is not from
 // previous, which may be nil, it was restored from disk, and all that can be
 // told is whether a rejected ROA has that VRP.
@@ -37,6 +54,9 @@ func (r *Report) WhyGone(previous *Report, e canonical.Entry) canonical.Cause {
 			return cause
 		}
 		return canonical.Cause{Reason: canonical.ReasonRestart}
+	}
+	if len(r.Table.Lookup(e.VRP)) > 0 {
+		return previous.whyExpired(e)
 	}
 	v, o := old.object(e.Origin.Object)
 	cause := r.lossBelow(previous, e.Origin.CA, o.name())

@@ -18,6 +18,8 @@ type Report struct {
 	Anchors  []AnchorStatus
 	Problems []Problem // in the order of the tree
 
+	Strays int // rejected objects that no anchor counts: those without a trusted issuer, and CAs beyond a limit
+
 	Pending int            // anchors and publication points that a fetcher has yet to try
 	Next    canonical.Time // the next second at which the clock alone may change the outcome
 

@@ -11,6 +11,11 @@ import (
 // report turns a finished walk into its outcome.
 func (w *walk) report(now time.Time) *Report {
 	r := &Report{Source: w.source, Time: now, Pending: w.pending, Problems: w.problems, nodes: w.nodes}
+	for _, p := range r.Problems {
+		if p.Effect == ObjectRejected {
+			r.Strays++
+		}
+	}
 	r.Problems = r.Problems[:min(len(r.Problems), maxProblems)]
 	w.editTables(r)
 	w.sumUp(r)
@@ -27,7 +32,7 @@ type tally struct {
 // sumUp gathers the nodes' problems, counts and timers, and settles each anchor's charges.
 func (w *walk) sumUp(r *Report) {
 	tallies := make(map[*anchor]*tally)
-	anchors := slices.Clone(w.anchors)
+	anchors := slices.DeleteFunc(slices.Clone(w.anchors), func(a *anchor) bool { return a.cert == nil && w.failed[a] == nil })
 	tallyOf := func(a *anchor) *tally {
 		if tallies[a] == nil {
 			tallies[a] = &tally{AnchorStatus: AnchorStatus{Name: a.Name, Problem: w.failed[a]}, lenient: map[rpki.Leniencies]int{}}

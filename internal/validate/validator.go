@@ -51,6 +51,9 @@ const (
 type Config struct {
 	Profile rpki.Profile
 	Anchors []Anchor
+	// AnchorsMayLack leaves an anchor out of the report, instead of failing
+	// it, while the source has no certificate for it.
+	AnchorsMayLack bool
 	// MaxObjects and MaxRepositories bound the tree below each anchor; zero
 	// means 5,000,000 and 1,000. Growth beyond them is refused, and what is
 	// known already stays.

@@ -82,7 +82,9 @@ func (w *walk) rootOf(a *anchor) (edge, bool) {
 		}
 	}
 	if a.cert == nil {
-		w.failAnchor(a, cmp.Or(defect, defectf(codeAnchorMissing, ruleAnchor, "no certificate has the TAL's key")))
+		if defect != nil || !w.config.AnchorsMayLack {
+			w.failAnchor(a, cmp.Or(defect, defectf(codeAnchorMissing, ruleAnchor, "no certificate has the TAL's key")))
+		}
 		return edge{}, false
 	}
 	validity := validityOf(a.cert)

@@ -1,0 +1,73 @@
+package main
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/roa-rtr/roa-rtr/internal/daemon"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+)
+
+// sourceFlags is what serve and validate have in common.
+type sourceFlags struct {
+	sources  daemon.Sources
+	slurm    []string
+	stateDir string
+	start    time.Time
+	rsync    bool
+	logFlags
+}
+
+func (f *sourceFlags) register(flags *pflag.FlagSet) {
+	s := &f.sources
+	list(flags, &s.TALs, "tal", verbatim, "trust the TAL, or the folder of *.tal, at `PATH` in place of the five built in")
+	list(flags, &s.AnchorCerts, "anchor-cert", verbatim, "trust the CA certificate in this `FILE` (DER or PEM) as given")
+	flags.StringVar(&s.RepoDir, "repo-dir", "", "read publication points from the mirror or rpki-client cache in `DIR`")
+	list(flags, &s.ROADirs, "roa-dir", verbatim, "read loose .roa, .asa, .cer and .crl files below `DIR`")
+	flags.BoolVar(&s.SkipChain, "insecure-skip-chain", false, "with --roa-dir, for labs: check each ROA, but not who issued it")
+	list(flags, &s.Feeds, "vrp-source", verbatim, "take a ready table from `SOURCE`: a JSON or CSV path or URL, or rtr://host:port; the first fresh one serves")
+	flags.BoolVar(&s.Fetch, "fetch", false, "fetch repositories even though other sources are given")
+	list(flags, &f.slurm, "slurm", verbatim, "apply the local exceptions (RFC 8416) in this `FILE` or URL last")
+	profileFlag(flags, &s.Profile)
+	timeFlag(flags, &f.start)
+	flags.StringVar(&f.stateDir, "state-dir", "", "keep fetched objects and the history in `DIR` (default: /var/lib/roa-rtr for root, else ~/.local/state/roa-rtr)")
+	scalar(flags, &s.ScanInterval, "scan-interval", "5s", parseInterval, "look at local folders and files each `DURATION`")
+	scalar(flags, &s.Refresh, "refresh", "1m", parseInterval, "poll RRDP and URLs each `DURATION`; for RRDP, below 1m needs --allow-private-hosts")
+	scalar(flags, &s.RsyncRefresh, "rsync-refresh", "10m", parseInterval, "poll repositories that only rsync reaches each `DURATION`")
+	scalar(flags, &s.MaxStale, "max-stale", "24h", parseDuration, "stop using a source after this `DURATION` without a successful refresh; 0 for never")
+	flags.BoolVar(&f.rsync, "rsync", true, "use rsync where RRDP is missing or failing")
+	flags.BoolVar(&s.AllowPrivateHosts, "allow-private-hosts", false, "let certificates and RRDP files point at loopback, private and link-local addresses")
+	flags.StringVar(&s.TLSCA, "tls-ca", "", "trust the CAs in this PEM `FILE` too when fetching")
+	f.logFlags.register(flags)
+}
+
+func profileFlag(flags *pflag.FlagSet, p *rpki.Profile) {
+	scalar(flags, p, "profile", "standard", rpki.ParseProfile, "validate by this `PROFILE`: standard, strict or legacy")
+}
+
+func timeFlag(flags *pflag.FlagSet, t *time.Time) {
+	scalar(flags, t, "time", "", parseTime, "start the clock at this `TIME` (RFC 3339); it runs on")
+}
+
+func userAgent() string { return "roa-rtr/" + version() }
+
+func (f *sourceFlags) config() (daemon.Config, error) {
+	s := f.sources
+	s.NoRsync, s.HTTP.UserAgent = !f.rsync, userAgent()
+	switch {
+	case s.SkipChain && len(s.ROADirs) == 0:
+		return daemon.Config{}, usageErrorf("--insecure-skip-chain applies only to --roa-dir")
+	case s.Fetches() && s.Refresh < time.Minute && !s.AllowPrivateHosts:
+		return daemon.Config{}, usageErrorf("--refresh %v polls repositories more often than RFC 8182 section 3.4.4 allows; "+
+			"use 1m or more, or --allow-private-hosts for repositories of your own", s.Refresh)
+	}
+	return daemon.Config{
+		Sources:  s,
+		SLURM:    daemon.SLURM{Files: f.slurm},
+		StateDir: daemon.StateDir{Path: cmp.Or(f.stateDir, daemon.DefaultStateDir()), Optional: f.stateDir == ""},
+		Version:  version(),
+		Now:      clockFrom(f.start),
+	}, nil
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/daemon"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+	"github.com/roa-rtr/roa-rtr/internal/validate"
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+// examplesPerKind is how many problems of one kind a summary lists.
+const examplesPerKind = 10
+
+// A summary tells what a run found, and what it rejected and why.
+type summary struct {
+	*daemon.Outcome
+	took time.Duration
+	all  bool
+}
+
+var effectWords = map[validate.Effect]string{
+	validate.ObjectRejected: "rejected",
+	validate.PointLost:      "unusable, with all below",
+	validate.LastGoodUsed:   "last good state used",
+	validate.Warning:        "warning",
+}
+
+// groups returns the problems by effect and code, the most frequent first.
+func (s summary) groups() [][]validate.Problem {
+	type kind struct {
+		effect validate.Effect
+		code   rpki.Code
+	}
+	groups := make(map[kind][]validate.Problem)
+	for _, r := range s.Reports {
+		for _, p := range r.Problems {
+			groups[kind{p.Effect, p.Code}] = append(groups[kind{p.Effect, p.Code}], p)
+		}
+	}
+	return slices.SortedFunc(maps.Values(groups), func(a, b []validate.Problem) int {
+		return cmp.Or(len(b)-len(a), cmp.Compare(a[0].Code, b[0].Code), cmp.Compare(a[0].Effect, b[0].Effect))
+	})
+}
+
+func (s summary) examples(group []validate.Problem) []validate.Problem {
+	if s.all {
+		return group
+	}
+	return group[:min(len(group), examplesPerKind)]
+}
+
+func (s summary) totals() validate.Counts {
+	sum := validate.Counts{Tolerated: map[rpki.Code]int{}}
+	for _, r := range s.Reports {
+		sum.RejectedObjects += r.Strays
+		for _, a := range r.Anchors {
+			sum.CAs += a.CAs
+			sum.ROAs += a.ROAs
+			sum.RejectedObjects += a.RejectedObjects
+			sum.FailedPoints += a.FailedPoints
+			for code, n := range a.Tolerated {
+				sum.Tolerated[code] += n
+			}
+		}
+	}
+	return sum
+}
+
+func (s summary) print(w io.Writer) {
+	line := func(format string, args ...any) { fmt.Fprintln(w, view.Printable(fmt.Sprintf(format, args...))) }
+	for _, group := range s.groups() {
+		line("%s: %d %s", effectWords[group[0].Effect], len(group), group[0].Code)
+		for _, p := range s.examples(group) {
+			line("  %s", p.String())
+		}
+		if more := len(group) - len(s.examples(group)); more > 0 {
+			line("  and %d more; --all-problems lists them", more)
+		}
+	}
+	sum := s.totals()
+	var tolerated []string
+	for _, code := range slices.Sorted(maps.Keys(sum.Tolerated)) {
+		tolerated = append(tolerated, fmt.Sprintf("%d %s", sum.Tolerated[code], code))
+	}
+	if len(tolerated) > 0 {
+		line("tolerated: %s", strings.Join(tolerated, ", "))
+	}
+	for _, err := range s.Lacking {
+		line("missing: %v", err)
+	}
+	if t := s.Table; t != nil {
+		line("%d VRPs (%d IPv4, %d IPv6), %d ASPAs and %d router keys in %v",
+			t.Len(), t.Count().IPv4, t.Count().IPv6, len(t.ASPAs()), len(t.RouterKeys()), s.took.Round(time.Millisecond))
+	}
+	if len(s.Reports) > 0 {
+		line("%d CAs and %d ROAs valid; %d objects rejected; %d publication points failed", sum.CAs, sum.ROAs, sum.RejectedObjects, sum.FailedPoints)
+	}
+}
+
+// log is print for machines.
+func (s summary) log(log *slog.Logger) {
+	for _, group := range s.groups() {
+		for _, p := range s.examples(group) {
+			daemon.LogProblem(log, p)
+		}
+	}
+	for _, err := range s.Lacking {
+		log.Error("missing from the table", "error", err)
+	}
+	if sum := s.totals(); s.Table != nil {
+		log.Info("validated", "vrps", s.Table.Len(), "aspas", len(s.Table.ASPAs()), "router_keys", len(s.Table.RouterKeys()),
+			"cas", sum.CAs, "roas", sum.ROAs, "rejected", sum.RejectedObjects, "failed_points", sum.FailedPoints, "took", s.took)
+	}
+}

@@ -1,0 +1,62 @@
+package daemon
+
+import (
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/history"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/feed"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/fetch"
+	"github.com/roa-rtr/roa-rtr/internal/rtrserve"
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+// shown is an immutable picture of the loop.
+type shown struct {
+	config     *Config
+	inputs     *inputs  // only what is safe for concurrent use may be touched
+	reading    *reading // that is being served; nil before the first
+	waitingFor string
+	state      view.State
+}
+
+func (l *loop) show() {
+	s := &shown{config: l.config, inputs: l.inputs, reading: l.reading, waitingFor: l.waitingFor}
+	s.state = view.State{SLURM: l.rules.rules, SLURMError: l.rules.err, Guards: l.guard.status()}
+	if l.latest != nil {
+		s.state.Reports, s.state.RefreshDuration = l.latest.reports, l.latest.took
+	}
+	if l.edition != nil {
+		s.state.Unfiltered = l.edition.guarded
+	}
+	if l.reading != nil {
+		s.state.LastRefresh = l.reading.refreshed
+	}
+	l.daemon.shown.Store(s)
+}
+
+// A backend is the daemon as package web sees it. It never waits for the loop.
+type backend struct{ *Daemon }
+
+func (b backend) Now() time.Time             { return b.shown.Load().config.Now() }
+func (b backend) Token() string              { return b.shown.Load().config.Token.Reveal() }
+func (b backend) History() *history.History  { return b.history }
+func (b backend) Feeds() []feed.Status       { return b.shown.Load().inputs.feedStatus() }
+func (b backend) Routers() []rtrserve.Router { return b.rtr.Routers() }
+func (b backend) RTRStats() rtrserve.Stats   { return b.rtr.Stats() }
+func (b backend) Release()                   { signal(b.release) }
+
+func (b backend) State() view.State {
+	s := b.shown.Load()
+	state := s.state
+	if s.inputs.fetcher != nil {
+		state.DiskError = s.inputs.fetcher.StoreError()
+	}
+	return state
+}
+
+func (b backend) Repositories() []fetch.Repository {
+	if fetcher := b.shown.Load().inputs.fetcher; fetcher != nil {
+		return fetcher.Status()
+	}
+	return nil
+}

@@ -1,0 +1,125 @@
+// Package daemon joins the stages: it reads the sources, applies the local
+// rules, and hands the table to the history, from which routers and the HTTP
+// server take it.
+//
+// One goroutine, the loop (loop.go), decides what is served. Reading the
+// sources, which can take as long as a cold run, happens beside it, so that
+// expiry, staleness, SLURM and a stop never wait for validation. [Once] is a
+// single reading, without the loop.
+package daemon
+
+import (
+	"context"
+	"crypto/x509"
+	"fmt"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/ingest/feed"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/text"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
+	"github.com/roa-rtr/roa-rtr/internal/rtr"
+	"github.com/roa-rtr/roa-rtr/internal/rtrserve"
+	"github.com/roa-rtr/roa-rtr/internal/slurm"
+	"github.com/roa-rtr/roa-rtr/internal/web"
+)
+
+// Sources says where the table comes from. It is the union of them all.
+type Sources struct {
+	TALs, AnchorCerts []string // paths; with neither, the five registries' TALs
+	Profile           rpki.Profile
+
+	RepoDir   string
+	ROADirs   []string
+	SkipChain bool
+	Feeds     []string // in order of preference
+	Fetch     bool     // fetch even though there are other sources
+
+	ScanInterval, Refresh, RsyncRefresh time.Duration
+	// MaxStale is the age at which a source no longer serves; zero means none.
+	MaxStale time.Duration
+
+	AllowPrivateHosts bool
+	NoRsync           bool
+	TLSCA             string // a file of CAs to trust beside the system's
+	HTTP              HTTPOptions
+}
+
+// HTTPOptions shape the requests that are made for feeds.
+type HTTPOptions struct {
+	UserAgent, Accept      string
+	NoETag, NoLastModified bool
+}
+
+// Fetches reports whether repositories are downloaded.
+func (s *Sources) Fetches() bool { return s.Fetch || !s.hasFolders() && len(s.Feeds) == 0 }
+
+func (s *Sources) hasFolders() bool { return s.RepoDir != "" || len(s.ROADirs) > 0 }
+
+// validates reports whether any source is RPKI objects rather than a ready table.
+func (s *Sources) validates() bool { return s.Fetches() || s.hasFolders() }
+
+// maxCABundle bounds a file of CA certificates.
+const maxCABundle = 16 << 20
+
+// RootCAs returns the system's CAs and those of a PEM file. Without a path it
+// returns nil, which stands for the system's alone.
+func RootCAs(path string) (*x509.CertPool, error) {
+	if path == "" {
+		return nil, nil
+	}
+	bundle, err := text.ReadFile(path, maxCABundle)
+	if err != nil {
+		return nil, fmt.Errorf("--tls-ca: %w", err)
+	}
+	pool, err := x509.SystemCertPool()
+	if err != nil {
+		pool = x509.NewCertPool()
+	}
+	if !pool.AppendCertsFromPEM(bundle) {
+		return nil, fmt.Errorf("--tls-ca: %s holds no certificate in PEM form", path)
+	}
+	return pool, nil
+}
+
+// SLURM names the local exceptions.
+type SLURM struct {
+	Files  []string // paths or URLs
+	Mode   slurm.Mode
+	Frozen bool // read at the start only
+}
+
+// Guard says what counts as a mass withdrawal, and what is done about one.
+type Guard struct {
+	Share float64       // of an anchor's or feed's VRPs; zero switches the guard off
+	Hold  time.Duration // for which the withdrawal is held back; zero for not at all
+}
+
+// Config describes a run. [Once] uses none of the fields from RTR to Guard.
+type Config struct {
+	Sources  Sources
+	SLURM    SLURM
+	StateDir StateDir
+
+	RTR        rtrserve.Config
+	HTTPListen string // empty for none
+	Token      rtr.Secret
+	StayRTR    *web.StayRTR
+	Guard      Guard
+
+	Version string
+	Now     func() time.Time
+	Log     *slog.Logger
+	// Dial, if set, replaces the network for all that is fetched.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+}
+
+func (c *Config) feedConfig(roots *x509.CertPool) feed.Config {
+	s := &c.Sources
+	return feed.Config{
+		Sources: s.Feeds, ScanInterval: s.ScanInterval, Refresh: s.Refresh, MaxAge: s.MaxStale,
+		RootCAs: roots, UserAgent: s.HTTP.UserAgent, Accept: s.HTTP.Accept,
+		NoETag: s.HTTP.NoETag, NoLastModified: s.HTTP.NoLastModified, Dial: c.Dial, Now: c.Now, Log: c.Log,
+	}
+}

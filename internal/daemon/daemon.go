@@ -1,0 +1,143 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/roa-rtr/roa-rtr/internal/history"
+	"github.com/roa-rtr/roa-rtr/internal/rtrserve"
+	"github.com/roa-rtr/roa-rtr/internal/web"
+)
+
+// A Daemon is a server whose ports are bound.
+type Daemon struct {
+	state   *stateLock
+	history *history.History
+	rtr     *rtrserve.Server
+	http    net.Listener // nil if there is none
+	loop    *loop
+
+	// shown is all that other goroutines may know of the loop.
+	shown    atomic.Pointer[shown]
+	liveness liveness
+
+	refresh, release chan struct{}
+	reloads          chan reload
+}
+
+// New checks the configuration, opens the state folder and binds the ports.
+// Unless it fails, [Daemon.Run] must be called, which frees them.
+func New(ctx context.Context, c Config) (_ *Daemon, err error) {
+	in, err := prepareInputs(&c)
+	if err != nil {
+		return nil, err
+	}
+	loader, err := loadRules(ctx, &c)
+	if err != nil {
+		return nil, err
+	}
+	d := &Daemon{refresh: make(chan struct{}, 1), release: make(chan struct{}, 1), reloads: make(chan reload)}
+	defer func() {
+		if err != nil {
+			_ = d.close() // err says more
+		}
+	}()
+	if err := d.openState(&c, in.fingerprint()); err != nil {
+		return nil, err
+	}
+	if err := d.listen(&c); err != nil {
+		return nil, err
+	}
+	if err := in.start(context.WithoutCancel(ctx), d.state); err != nil {
+		return nil, err
+	}
+	d.loop = newLoop(d, &c, in, loader)
+	return d, nil
+}
+
+func (d *Daemon) openState(c *Config, fingerprint string) (err error) {
+	if c.StateDir.Path != "" {
+		d.state, err = lockStateDir(c.StateDir.Path)
+		if err != nil && (!c.StateDir.Optional || c.Sources.Fetches() || errors.Is(err, errLocked)) {
+			return err
+		} else if err != nil {
+			c.Log.Warn("running from memory, so routers will reload the table after a restart", "error", err)
+		}
+	}
+	d.history, err = history.Open(history.Config{Dir: d.state.path(historyDir), Sources: fingerprint, Now: c.Now, Log: c.Log})
+	return err
+}
+
+func (d *Daemon) listen(c *Config) (err error) {
+	c.RTR.Log = c.Log
+	if d.rtr, err = rtrserve.New(d.history, c.RTR); err != nil || c.HTTPListen == "" {
+		return err
+	}
+	if d.http, err = net.Listen("tcp", c.HTTPListen); err != nil {
+		return fmt.Errorf("cannot listen for HTTP on %q: %w; stop what holds that address, or choose another with --http-listen", c.HTTPListen, err)
+	}
+	return nil
+}
+
+// RTRAddrs returns the addresses that routers can connect to.
+func (d *Daemon) RTRAddrs() []net.Addr { return d.rtr.Addrs() }
+
+// HTTPAddr returns the address of the HTTP server; nil if there is none.
+func (d *Daemon) HTTPAddr() net.Addr {
+	if d.http == nil {
+		return nil
+	}
+	return d.http.Addr()
+}
+
+// Run serves until ctx ends, and returns once the state is on disk.
+func (d *Daemon) Run(ctx context.Context) error {
+	c := d.loop.config
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return d.rtr.Serve(ctx) })
+	for i, addr := range d.RTRAddrs() {
+		c.Log.Info("listening for routers", "address", addr.String(), "transport", c.RTR.Listeners[i].Transport)
+	}
+	if d.http != nil {
+		server, err := web.New(backend{d}, web.Config{Version: c.Version, Started: c.Now(), Log: c.Log, StayRTR: c.StayRTR})
+		group.Go(func() error {
+			if err != nil {
+				return err
+			}
+			return server.Serve(ctx, d.http)
+		})
+		c.Log.Info("listening for HTTP", "address", d.http.Addr().String())
+	}
+	group.Go(func() error { d.notifySystemd(ctx); return nil })
+	group.Go(func() error { d.loop.run(ctx); return nil })
+	err := errors.Join(group.Wait(), d.close())
+	c.Log.Info("stopped")
+	return err
+}
+
+func (d *Daemon) close() (err error) {
+	if d.http != nil {
+		d.http.Close()
+	}
+	if d.rtr != nil {
+		d.rtr.Close()
+	}
+	if d.history != nil {
+		err = d.history.Close()
+	}
+	d.state.release()
+	return err
+}
+
+// signal leaves a wake-up on a channel of capacity one, unless one is waiting.
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

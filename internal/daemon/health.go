@@ -1,0 +1,92 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+// stuckAfter is how long, beyond the scan interval, the sources may go without
+// a finished reading or one more file before the process counts as stuck.
+const stuckAfter = 2 * time.Minute
+
+// liveness remembers when the work last moved on.
+type liveness struct {
+	mu       sync.Mutex
+	movedAt  time.Time
+	progress Progress
+}
+
+// advanced records that a reading has ended.
+func (l *liveness) advanced() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.movedAt = time.Now()
+}
+
+// idle returns for how long nothing has moved, given the work done by now.
+func (l *liveness) idle(p Progress) time.Duration {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.movedAt.IsZero() || p.Progress != l.progress.Progress {
+		l.movedAt, l.progress = time.Now(), p
+	}
+	return time.Since(l.movedAt)
+}
+
+// Health judges by the clock and not by the loop's word, so it is right when the loop is stuck.
+func (d *Daemon) Health() view.Health {
+	s := d.shown.Load()
+	if idle := d.liveness.idle(s.inputs.progress()); idle > stuckAfter+s.config.Sources.ScanInterval {
+		return view.Health{Reason: fmt.Sprintf("the update loop has made no progress for %v", idle.Round(time.Second))}
+	}
+	h := view.Health{Live: true}
+	if s.reading != nil {
+		h.Reason = s.reading.staleness(s.config.Now(), s.config.Sources.MaxStale)
+	}
+	if h.Reason == "" && d.history.Current() == nil {
+		h.Reason = "no table yet"
+		if s.waitingFor != "" {
+			h.Reason += "; waiting for " + s.waitingFor
+		}
+	}
+	h.Ready = h.Reason == ""
+	return h
+}
+
+// healthInterval is the longest time between two looks at the daemon's own health.
+const healthInterval = 5 * time.Second
+
+// notifySystemd tells a service manager, if there is one, that the ports are
+// open, how the table is, and, for as long as it is true, that the loop is alive.
+// Readiness does not wait for a table: a first sync can outlast any start timeout.
+func (d *Daemon) notifySystemd(ctx context.Context) {
+	notify := func(state string) { _, _ = systemd.SdNotify(false, state) } // nothing can be done if it does not listen
+	interval := healthInterval
+	if watchdog, _ := systemd.SdWatchdogEnabled(false); watchdog > 0 {
+		interval = min(interval, watchdog/2)
+	}
+	notify(systemd.SdNotifyReady)
+	defer notify(systemd.SdNotifyStopping)
+	for ticks := time.Tick(interval); ; {
+		h := d.Health()
+		status := h.Reason
+		if s := d.history.Current(); h.Ready && s != nil {
+			status = fmt.Sprintf("serving %d VRPs at serial %d", s.Table.Len(), s.Serial)
+		}
+		if notify("STATUS=" + strings.ReplaceAll(status, "\n", " ")); h.Live {
+			notify(systemd.SdNotifyWatchdog)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		}
+	}
+}

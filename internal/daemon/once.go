@@ -1,0 +1,121 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/export"
+	"github.com/roa-rtr/roa-rtr/internal/validate"
+	"github.com/roa-rtr/roa-rtr/internal/web"
+	"github.com/roa-rtr/roa-rtr/internal/web/view"
+)
+
+// progressInterval is how often [Once] reports its progress.
+const progressInterval = 100 * time.Millisecond
+
+// An Outcome is the result of one run.
+type Outcome struct {
+	Table   *canonical.Table // nil if no source worked
+	Meta    export.Meta
+	Reports []*validate.Report
+	// Lacking says why whole anchors or sources are missing from the table.
+	Lacking []error
+}
+
+// Once reads every source once, and waits for the first sync if it fetches.
+// It calls progress, which may be nil, while it works.
+func Once(ctx context.Context, c Config, progress func(Progress)) (*Outcome, error) {
+	in, err := prepareInputs(&c)
+	if err != nil {
+		return nil, err
+	}
+	loader, err := loadRules(ctx, &c)
+	if err != nil {
+		return nil, err
+	}
+	var state *stateLock
+	if c.Sources.Fetches() {
+		if state, err = lockStateDir(c.StateDir.Path); err != nil {
+			return nil, err
+		}
+		defer state.release()
+	}
+	if err := in.start(ctx, state); err != nil {
+		return nil, err
+	}
+	defer in.close()
+
+	var r *reading
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		r, err = in.readWhole(ctx)
+	}()
+	for ticks := time.Tick(progressInterval); ; {
+		select {
+		case <-ticks:
+			if progress != nil {
+				progress(in.progress())
+			}
+		case <-done:
+			if err != nil {
+				return nil, err
+			}
+			return in.outcome(r, loader.state()), nil
+		}
+	}
+}
+
+// readWhole reads until every source has been heard from, or has failed.
+func (in *inputs) readWhole(ctx context.Context) (*reading, error) {
+	fetched, fed := in.changes()
+	for {
+		r, err := in.read(ctx)
+		if err != nil || r.waiting == "" && (in.feeds == nil || r.feedsTried) {
+			return r, err
+		}
+		wait := in.config.ScanInterval
+		if r.again > 0 {
+			wait = r.again
+		} else if in.folder != nil && in.foldersRead.IsZero() {
+			return nil, errors.New("a folder that was named cannot be read")
+		}
+		select {
+		case <-ctx.Done():
+		case <-fetched:
+		case <-fed:
+		case <-time.After(wait):
+		}
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func (in *inputs) outcome(r *reading, rules ruleState) *Outcome {
+	o := &Outcome{Reports: r.reports}
+	working, failed := r.anchors()
+	for _, p := range failed {
+		o.Lacking = append(o.Lacking, errors.New("anchor "+p.Anchor+": "+p.String()))
+	}
+	if loose := r.report(canonical.FromLoose); loose != nil && !in.config.SkipChain && len(loose.Anchors) == 0 && len(failed) == 0 {
+		if len(working) == 0 || len(loose.Problems) > 0 {
+			o.Lacking = append(o.Lacking, errors.New("--roa-dir: no certificate there has an anchor's key; name the top of the chain with --tal or --anchor-cert"))
+		}
+	}
+	if r.feed == nil {
+		for _, f := range in.feedStatus() {
+			o.Lacking = append(o.Lacking, errors.New("--vrp-source "+f.Source+": "+f.LastError))
+		}
+	}
+	if in.usable(r) {
+		o.Table = rules.rules.Apply(new(union).of(r.tables(), canonical.TimeOf(r.time)))
+		o.Meta = export.Meta{BuildTime: r.refreshed, Describe: web.Describer(view.State{Reports: r.reports, SLURM: rules.rules})}
+		if r.refreshed.IsZero() {
+			o.Meta.BuildTime = r.time
+		}
+	}
+	return o
+}
