@@ -22,12 +22,13 @@ const (
 
 // shapeOf needs only the start of a file, so that it knows one that is cut short.
 func shapeOf(der cryptobyte.String) shape {
-	switch {
-	case !enter(&der):
+	if !enter(&der) {
 		return shapeNone
-	case der.PeekASN1Tag(asn1.OBJECT_IDENTIFIER):
+	}
+	if der.PeekASN1Tag(asn1.OBJECT_IDENTIFIER) {
 		return shapeSignedObject
-	case !enter(&der):
+	}
+	if !enter(&der) {
 		return shapeNone
 	}
 	// Only a CRL has a time straight after its version, algorithm and issuer.

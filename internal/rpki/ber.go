@@ -79,7 +79,11 @@ func (d *decoder) outermost(file []byte, rule string) (cryptobyte.String, bool) 
 		return nil, false
 	}
 	rest := cryptobyte.String(file)
-	if !rest.Empty() && !rest.PeekASN1Tag(asn1.SEQUENCE) {
+	if rest.Empty() {
+		d.reject(CodeTruncated, rule, "the file is empty")
+		return nil, false
+	}
+	if !rest.PeekASN1Tag(asn1.SEQUENCE) {
 		d.reject(codeMalformed, rule, "the object starts with %s, not with an ASN.1 SEQUENCE", quote(file[:min(len(file), 16)]))
 		return nil, false
 	}

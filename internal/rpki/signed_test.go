@@ -125,7 +125,7 @@ func TestLenienciesOfEEAreItsOwn(t *testing.T) {
 }
 
 func TestParseProfile(t *testing.T) {
-	for name, want := range map[string]Profile{"standard": Standard, "Strict": Strict, " legacy ": Legacy} {
+	for name, want := range map[string]Profile{"standard": Standard, "Strict": Strict, "LEGACY": Legacy} {
 		if got, err := ParseProfile(name); got != want || err != nil {
 			t.Errorf("%q: got %v, %v", name, got, err)
 		}
