@@ -98,11 +98,12 @@ func killAndRestart(t *testing.T, transport Transport, kills int) {
 			ca.AddROA(random.Uint32(), "10.0.0.0/8")
 			w.publish()
 		}
+		stored := round > 0 // otherwise a kill may leave a half-made, empty index
 		switch random.IntN(6) {
 		case 0:
 			top.rrdp.ResetSession()
 		case 1:
-			w.cfg.Dir = t.TempDir()
+			w.cfg.Dir, stored = t.TempDir(), false
 		}
 		cmd := child(t, w.cfg.Dir+"|"+string(w.tls.PEM)+"|"+string(anchor.TAL()))
 		moment := time.Duration(random.Float64() * float64(longest))
@@ -112,7 +113,7 @@ func killAndRestart(t *testing.T, transport Transport, kills int) {
 			longest = moment
 		}
 		p := w.start()
-		if p.is(p.settle(), w.expected()); strings.Contains(p.log.String(), "damaged") {
+		if p.is(p.settle(), w.expected()); stored && strings.Contains(p.log.String(), "damaged") {
 			t.Fatalf("round %d: a kill after %v damaged the store", round, moment)
 		}
 		p.stop()

@@ -139,7 +139,7 @@ func (f *Fetcher) run(ctx context.Context, j *job, a *attempt) {
 	}
 	if j.awaited || !j.tried {
 		// Damage that was found during this attempt needs the next one too.
-		j.tried, j.awaited = true, j.damaged && err == nil
+		j.tried, j.awaited = true, j.damaged && (a.again || err == nil)
 		signal(f.changed)
 	}
 	signal(f.wake)
@@ -148,7 +148,7 @@ func (f *Fetcher) run(ctx context.Context, j *job, a *attempt) {
 // record notes how an attempt ended, and logs it if that is news.
 func (j *job) record(a *attempt, err error, cfg Config) {
 	if err != nil && len(err.Error()) > maxErrorLength {
-		err = fmt.Errorf("%.*s...", maxErrorLength, err.Error())
+		err = fmt.Errorf("%.*s [cut]", maxErrorLength, err.Error())
 	}
 	switch {
 	case err == nil && j.lastError != nil:

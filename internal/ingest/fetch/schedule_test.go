@@ -115,6 +115,22 @@ func TestG5_SlowRepositoriesDoNotStarveTheRest(t *testing.T) {
 	})
 }
 
+func TestO3_DamageFoundDuringAnAttemptNeedsTheNextToo(t *testing.T) {
+	inBubble(t, func(t *testing.T, p *party) {
+		s := p.add("a", &scripted{takes: 2 * time.Second, err: errors.New("damaged")})
+		time.Sleep(time.Second)
+		p.mu.Lock()
+		s.damaged = true
+		p.hurry(&s.job)
+		p.mu.Unlock()
+		for attempt, want := range []bool{false, true} {
+			if <-p.Changed(); p.Settled() != want {
+				t.Errorf("after attempt %d: settled is %v", attempt, !want)
+			}
+		}
+	})
+}
+
 func TestOneHostGetsFewRequestsAtOnce(t *testing.T) {
 	inBubble(t, func(t *testing.T, p *party) {
 		for range 3 * hostSlots {

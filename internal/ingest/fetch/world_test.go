@@ -173,7 +173,7 @@ func open(t *testing.T, cfg Config, tals ...*rpki.TAL) *party {
 	p.stop = sync.OnceFunc(func() { must(t, p.Close()) })
 	t.Cleanup(func() {
 		p.stop()
-		if t.Failed() {
+		if t.Failed() && p.log.String() != "" {
 			t.Logf("log:\n%s", p.log.String())
 		}
 	})

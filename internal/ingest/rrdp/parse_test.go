@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net/url"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -137,6 +138,14 @@ func TestObjectsAcrossBufferBoundaries(t *testing.T) {
 	}
 }
 
+// bulky skips a test that moves many megabytes, where that is slow and shows nothing more.
+func bulky(t *testing.T) {
+	info, _ := debug.ReadBuildInfo()
+	if testing.Short() || info != nil && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("too slow for -short and -race")
+	}
+}
+
 // repeated returns a snapshot of count copies of one element, without holding it.
 func repeated(one string, count int) io.Reader {
 	head, tail, _ := strings.Cut(document("snapshot", 1, "|"), "|")
@@ -148,11 +157,9 @@ func repeated(one string, count int) io.Reader {
 }
 
 func TestF11_GigabyteSnapshotStreams(t *testing.T) {
+	bulky(t)
 	one := publish("a", string(randomBytes(30_000)))
 	count := 26_900
-	if testing.Short() {
-		count = 1000
-	}
 	r := repeated(one, count)
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)

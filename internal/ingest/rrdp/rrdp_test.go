@@ -135,6 +135,7 @@ func TestF8_PublishedWithdrawnAndPublishedAgain(t *testing.T) {
 }
 
 func TestG1_G6_UnusableObjectCostsOnlyItself(t *testing.T) {
+	bulky(t)
 	x := newFixture(t)
 	largest := strings.Repeat("x", rpki.MaxObjectSize)
 	x.notify(1, x.snapshot(1, publish("big", largest+"x"), publish("../up", "x"), publish("a//b", "x"), publish("dir/", "x"),
@@ -159,6 +160,7 @@ func endless(head, filler string) http.HandlerFunc {
 }
 
 func TestG2_BombsAndEndlessBodies(t *testing.T) {
+	bulky(t)
 	open := strings.TrimSuffix(document("snapshot", 11), "</snapshot>")
 	for _, c := range []struct {
 		path, head, filler string

@@ -248,9 +248,7 @@ func cutShort(err error) error {
 }
 
 func before(b []byte, c byte) []byte {
-	if i := bytes.IndexByte(b, c); i >= 0 {
-		return b[:i]
-	}
+	b, _, _ = bytes.Cut(b, []byte{c})
 	return b
 }
 
