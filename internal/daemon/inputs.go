@@ -33,6 +33,7 @@ type inputs struct {
 
 	// The rest belongs to whoever is reading.
 	settled     bool      // the fetcher has been through its first sync
+	mirrorWait  time.Time // until when the first table waits for a mirror that is being written
 	foldersRead time.Time // when the local folders could last be listed
 	troubles    newsLog
 }

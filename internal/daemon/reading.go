@@ -50,6 +50,9 @@ func (in *inputs) read(ctx context.Context) (*reading, error) {
 	if in.config.hasFolders() {
 		r.dateBack(in.foldersRead)
 	}
+	if in.mirror != nil {
+		in.awaitMirror(r)
+	}
 	if in.fetcher != nil {
 		in.awaitFirstSync(r, wasSettled)
 		r.dateBack(in.fetcher.LastSuccess())
@@ -88,6 +91,25 @@ func (in *inputs) scanFolders(r *reading) {
 		in.foldersRead = in.now()
 	}
 	in.troubles.warn("a folder cannot be read, so what it held stays in use", append(troubles, skipped...))
+}
+
+// A first table waits this long, and looks this often, for half-written publication points.
+const (
+	longestMirrorWait = 30 * time.Second
+	mirrorRetry       = 250 * time.Millisecond
+)
+
+// awaitMirror keeps the first reading from counting as whole while a
+// publication point is being written. Later ones have its last good state.
+func (in *inputs) awaitMirror(r *reading) {
+	if in.mirrorWait.IsZero() {
+		in.mirrorWait = time.Now().Add(longestMirrorWait)
+	}
+	if r.report(canonical.FromMirror).Pending == 0 {
+		in.mirrorWait = time.Now()
+	} else if time.Now().Before(in.mirrorWait) {
+		r.waiting, r.again = "the files in --repo-dir to be complete", mirrorRetry
+	}
 }
 
 // awaitFirstSync keeps a reading from counting as whole until every repository

@@ -57,6 +57,14 @@ func (m *Mirror) Anchor(tal *rpki.TAL) (ders [][]byte, failure error) {
 // Stamp changes with the point's manifest. No other file can change validly without it.
 func (m *Mirror) Stamp(at rpki.Location) uint64 { return Stamp(m.path(at.Manifest, "")) }
 
+// Busy reports whether a point's folder or manifest was written a moment ago.
+func (m *Mirror) Busy(at rpki.Location) bool {
+	return slices.ContainsFunc([]string{at.Repository, at.Manifest}, func(uri string) bool {
+		info, err := stat(m.path(uri, ""))
+		return err == nil && info.changedWithin(timestampGrain)
+	})
+}
+
 // Manifest returns a point's manifest.
 func (m *Mirror) Manifest(at rpki.Location) ([]byte, error) {
 	return readObject(m.path(at.Manifest, ""), nil)

@@ -9,11 +9,16 @@ import (
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 
+// maxReads is how often one update reads a point that keeps changing under it.
+const maxReads = 3
+
 // A manifestLayout finds a CA's objects through its manifest (RFC 9286 section 6).
 type manifestLayout struct {
 	validator *Validator
 	source    Source
-	fetcher   Fetcher // the source again, or nil for a mirror
+	// One of these is the source again, and the other nil.
+	mirror  Mirror
+	fetcher Fetcher
 }
 
 func (*manifestLayout) begin() {}
@@ -44,7 +49,16 @@ func (l *manifestLayout) refresh(p *point, e *edge, w *walk) (pending bool) {
 		l.restore(p, e, w)
 	}
 	p.opened, p.stamp = true, stamp
-	p.fail(l.advance(p, e, w))
+	failure := l.advance(p, e, w)
+	for try := 1; try < maxReads && p.attempt != nil && p.attempt.mayHeal() && l.source.Stamp(p.ca.at) != p.stamp; try++ {
+		// The point changed while it was being read.
+		p.stamp = l.source.Stamp(p.ca.at)
+		failure = l.advance(p, e, w)
+	}
+	p.fail(failure)
+	if l.mirror != nil && p.good == nil && e.blocked == nil && (p.attempt == nil || p.attempt.flaw != nil) {
+		pending = l.mirror.Busy(p.ca.at)
+	}
 	p.steady = always
 	for _, v := range []*version{p.good, p.attempt} {
 		if v != nil {
@@ -161,7 +175,7 @@ func (l *manifestLayout) build(p *point, e *edge, w *walk, der []byte, read read
 		}
 	}
 	b.fill(files)
-	if b.flaw = b.checkComplete(l.fetcher == nil); b.flaw == nil {
+	if b.flaw = b.checkComplete(l.mirror != nil); b.flaw == nil {
 		b.flaw = b.checkRevocations()
 	}
 	if p.good != nil && renamed(p.good, b.version) {

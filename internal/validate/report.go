@@ -20,7 +20,7 @@ type Report struct {
 
 	Strays int // rejected objects that no anchor counts: those without a trusted issuer, and CAs beyond a limit
 
-	Pending int            // anchors and publication points that a fetcher has yet to try
+	Pending int            // anchors and publication points that a fetcher has yet to try, or that are being written for the first time
 	Next    canonical.Time // the next second at which the clock alone may change the outcome
 
 	nodes []*node // by canonical.Origin.CA

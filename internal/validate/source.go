@@ -17,6 +17,13 @@ type Source interface {
 	File(at rpki.Location, f rpki.ManifestFile, buf []byte) ([]byte, error)
 }
 
+// A Mirror is a Source that another program writes, one file after another.
+type Mirror interface {
+	Source
+	// Busy reports whether the publication point is being written, as far as can be told.
+	Busy(at rpki.Location) bool
+}
+
 // A Fetcher is a Source that downloads what the validator finds it needs, and
 // keeps each CA's last good state across restarts.
 type Fetcher interface {

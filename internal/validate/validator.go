@@ -77,9 +77,9 @@ type Validator struct {
 
 // NewMirror returns a validator of a local copy of repositories. A listed file
 // of a type that it does not use may be missing there, as in rpki-client's cache.
-func NewMirror(source Source, c Config) *Validator {
+func NewMirror(mirror Mirror, c Config) *Validator {
 	v := newValidator(canonical.FromMirror, c)
-	v.layout = &manifestLayout{validator: v, source: source}
+	v.layout = &manifestLayout{validator: v, source: mirror, mirror: mirror}
 	return v
 }
 
