@@ -93,6 +93,7 @@ func TestSelection(t *testing.T) {
 	for query, want := range map[string][]int{
 		"":                          {64496, 64497, 64498, 64499, 64500, 64501},
 		"select-prefix=10.1.0.0/16": {64496, 64497},
+		"select-prefix=10.1.0.0/16&select-prefix=10.1.0.0/17":  {64496, 64497},
 		"select-prefix=10.1.0.0/16&include=more-specifics":     {64496, 64497, 64498},
 		"filter-prefix=2001:db8:1::/48&filter-asn=AS64498":     {64498, 64499},
 		"select-asn=64500&select-asn=64501&select-asn=64511":   {64500, 64501},

@@ -28,18 +28,18 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	}
 	defer server.Close()
 
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(patientListener{l, s.log}) }()
-	select {
-	case err := <-failed:
+	stopped := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		defer close(stopped)
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownTimeout)
+		defer cancel()
+		_ = server.Shutdown(grace) // Close cuts off whoever is left
+	})
+	err := server.Serve(patientListener{l, s.log})
+	if stop() {
 		return fmt.Errorf("HTTP listener %s: %w", l.Addr(), err)
-	case <-ctx.Done():
 	}
-
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownTimeout)
-	defer cancel()
-	_ = server.Shutdown(grace) // Close cuts off whoever is left
-	<-failed
+	<-stopped
 	return nil
 }
 

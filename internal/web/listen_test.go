@@ -53,7 +53,7 @@ func (p *pipeListener) request(target string) net.Conn {
 
 func (p *pipeListener) client() *http.Client {
 	dial := func(context.Context, string, string) (net.Conn, error) { return p.dial(), nil }
-	return &http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
+	return &http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true, DisableCompression: true}}
 }
 
 func fetchBody(client *http.Client, target string) string {
@@ -154,10 +154,12 @@ func TestStalledDumpsBlockNothingElseAndEnd(t *testing.T) {
 
 func TestTricklingDumpIsCutOffVisibly(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		response := must[*http.Response](t)(newLongLab(t).serveInMemory().client().Get("http://lab/jsonext"))
+		response, err := newLongLab(t).serveInMemory().client().Get("http://lab/jsonext")
+		if err != nil {
+			t.Fatal(err)
+		}
 		defer response.Body.Close()
 		start := time.Now()
-		var err error
 		for err == nil {
 			time.Sleep(12 * time.Second)
 			_, err = io.CopyN(io.Discard, response.Body, streamBuffer)
@@ -188,7 +190,10 @@ func TestSilentConnectionsMakeRoomForHealthChecks(t *testing.T) {
 func TestLongHeadersAreRefused(t *testing.T) {
 	listener := must[net.Listener](t)(net.Listen("tcp", "127.0.0.1:0"))
 	newLab(t).serveOn(listener)
-	response := must[*http.Response](t)(http.Get(fmt.Sprintf("http://%s/?%s", listener.Addr(), strings.Repeat("a", 2*maxHeaderBytes))))
+	response, err := http.Get(fmt.Sprintf("http://%s/?%s", listener.Addr(), strings.Repeat("a", 2*maxHeaderBytes)))
+	if err != nil {
+		t.Fatal(err)
+	}
 	response.Body.Close()
 	same(t, response.StatusCode, http.StatusRequestHeaderFieldsTooLarge)
 }

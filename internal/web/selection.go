@@ -79,7 +79,21 @@ func (s *selection) apply(t *canonical.Table) *canonical.Table {
 	aspas := slices.DeleteFunc(slices.Clone(t.ASPAs()), func(a canonical.ASPA) bool {
 		return s.noASPAs || !s.hasAS(a.Customer)
 	})
-	return t.Filter(s.hasVRP).WithKeysAndASPAs(keys, aspas)
+	return s.candidates(t).Filter(s.hasVRP).WithKeysAndASPAs(keys, aspas)
+}
+
+// candidates spares the usual request, for what covers a prefix, a walk of the whole table.
+func (s *selection) candidates(t *canonical.Table) *canonical.Table {
+	if len(s.prefixes) == 0 || len(s.asns) > 0 || s.moreSpecifics {
+		return t
+	}
+	var entries []canonical.Entry
+	for _, prefix := range s.prefixes {
+		for e := range t.Covering(prefix) {
+			entries = append(entries, t.Lookup(e.VRP)...)
+		}
+	}
+	return canonical.NewTable(entries...)
 }
 
 func (s *selection) hasAS(asn uint32) bool {

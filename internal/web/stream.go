@@ -24,9 +24,9 @@ const (
 
 // notModified sets the validators of a dump, and answers 304 if the client has it.
 func notModified(w http.ResponseWriter, r *http.Request, snapshot *history.Snapshot, now time.Time) bool {
-	edition := max(0, snapshot.Refreshed.Sub(snapshot.Modified)/editionPeriod)
-	tag := fmt.Sprintf(`"%s-%d"`, snapshot.Tag, edition)
-	modified := snapshot.Modified.Add(edition * editionPeriod).Truncate(time.Second)
+	unchanged := max(0, snapshot.Refreshed.Sub(snapshot.Modified)).Truncate(editionPeriod)
+	tag := fmt.Sprintf(`"%s-%d"`, snapshot.Tag, unchanged/editionPeriod)
+	modified := snapshot.Modified.Add(unchanged).Truncate(time.Second)
 
 	// The table may change again within this second, so until that is over the
 	// date given out is one that will not earn a 304 (RFC 9110 section 8.8.2.2).

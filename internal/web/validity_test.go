@@ -3,6 +3,7 @@ package web
 import (
 	"encoding/json"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 )
@@ -109,4 +110,22 @@ func TestBadRequestsNameTheValue(t *testing.T) {
 	}
 	l.get("/api/v2/status").want(http.StatusNotFound, `{"error":`)
 	same(t, l.get("/api/v1/refresh").want(http.StatusMethodNotAllowed).header.Get("Allow"), "POST")
+}
+
+func FuzzRequests(f *testing.F) {
+	for _, seed := range []string{"10.200.3.4 AS64499", "::ffff:10.0.0.1/120", "::/0", "0", `{"routes":[{"asn":1,"prefix":"::/0"}]}`} {
+		f.Add(seed)
+	}
+	server := newBusyLab(f, nil).Server
+	f.Fuzz(func(t *testing.T, input string) {
+		l, q := &lab{Server: server, tb: t}, url.QueryEscape(input)
+		for _, request := range []string{
+			"GET /search?q=" + q, "GET /problems?code=" + q + "&page=" + q, "GET /api/v1/explain?prefix=" + q,
+			"GET /api/v1/history?prefix=" + q, "GET /csv?select-prefix=" + q, "POST /validity",
+		} {
+			if a := l.ask(request, input, jsonBody); a.code >= http.StatusInternalServerError {
+				t.Errorf("%s: %d %s", request, a.code, a.body)
+			}
+		}
+	})
 }

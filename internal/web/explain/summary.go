@@ -41,10 +41,10 @@ func (x *Explanation) verdict() string {
 		return route + " is \"not found\": no valid ROA covers it. Most networks accept such routes."
 	}
 	best := x.VRPs[0]
-	switch {
-	case best.Match == Matches:
+	switch best.Match {
+	case Matches:
 		return fmt.Sprintf("%s is valid: %s allows AS%d to announce %s.", route, best.authority(), best.ASN, best.span())
-	case best.Match == TooLong:
+	case TooLong:
 		return fmt.Sprintf("%s is invalid: AS%d may announce %v, but nothing in it longer than /%d, and this route is a /%d.",
 			route, best.ASN, best.Prefix, best.MaxLength, x.Prefix.Bits())
 	}

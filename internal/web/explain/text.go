@@ -67,7 +67,7 @@ func (x *Explanation) text() string {
 func (l *letter) findings(title string, findings []Finding, absent bool) {
 	l.heading(len(findings), title)
 	for _, f := range findings {
-		l.line(1, f.VRP.String(), ": ", f.Match.Phrase(absent), ".")
+		l.line(1, f.String(), ": ", f.Match.Phrase(absent), ".")
 		for _, s := range f.Sources {
 			l.line(2, s.Provenance())
 			l.chain(s.Chain)
