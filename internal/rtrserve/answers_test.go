@@ -1,6 +1,7 @@
 package rtrserve
 
 import (
+	"context"
 	"io"
 	"net"
 	"runtime"
@@ -41,6 +42,30 @@ func TestR15_ASlowRouterFinishesAndDelaysNobody(t *testing.T) {
 		}
 		slow.expectNotify(2)
 	})
+}
+
+func TestR15_AnAnswerSurvivesAShutWindow(t *testing.T) {
+	table := largeTable(400_000, 1) // more than the kernel's buffers hold
+	s := onLoopback(t, Listener{}, table)
+	state, err := rtr.Fetch(t.Context(), rtr.DialConfig{Dial: func(context.Context, string, string) (net.Conn, error) {
+		conn := s.connect(2).Conn
+		return &lateReader{conn, sync.OnceFunc(func() {
+			eventually(t, func() bool { return s.Stats().BytesSent > 0 }, "the server's write never paused")
+		})}, nil
+	}})
+	if err != nil || canonical.Diff(table, state.Table).Len() > 0 {
+		t.Errorf("the table differs, or %v", err)
+	}
+}
+
+type lateReader struct {
+	net.Conn
+	wait func()
+}
+
+func (r *lateReader) Read(p []byte) (int, error) {
+	r.wait()
+	return r.Conn.Read(p)
 }
 
 func TestR15_StalledAndDrippingRoutersAreDropped(t *testing.T) {
