@@ -89,6 +89,17 @@ func TestSSHLogins(t *testing.T) {
 	try(rtr.SSHConfig{}, "")
 }
 
+func TestSSHCarriesMoreThanItsWindow(t *testing.T) {
+	const n = 150_000
+	s := newSSHRig(t)
+	s.publish(largeTable(n, 1))
+	login := &rtr.SSHConfig{Key: s.good.private, HostKey: ssh.FixedHostKey(s.host.public)}
+	if state, err := rtr.Fetch(t.Context(), rtr.DialConfig{Address: s.address(), SSH: login}); err != nil || state.Table.Len() != n {
+		t.Errorf("got %+v and %v", state.Position, err)
+	}
+	eventually(t, func() bool { return len(s.Routers()) == 0 }, "the session outlives its connection")
+}
+
 func TestAuthorizedKeysAreNotHalfUnderstood(t *testing.T) {
 	key := newSSHKey(t)
 	for text, failure := range map[string]string{
