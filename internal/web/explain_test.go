@@ -164,8 +164,13 @@ func TestExplainNamesSourcesThatAreNotROAs(t *testing.T) {
 	same(t, typeOf("prefix=10.0.0.0/8&asn=64497"), explain.FromFeed)
 	same(t, typeOf("prefix=10.0.0.0/8&asn=64498"), explain.FromSLURM)
 
-	l.state = view.State{Guards: []view.Guard{{Source: "example", Lost: 1, HeldUntil: epoch.Add(time.Hour)}}}
-	same(t, typeOf("prefix=192.0.2.0/24"), explain.FromGuard)
+	held := l.fedEntry("100.64.0.0/10", 64497)
+	held.Source, held.Expires = canonical.FromStorage, canonical.TimeOf(epoch.Add(time.Hour))
+	l.feed = canonical.NewTable(held)
+	l.update()
+	l.state = view.State{Guards: []view.Guard{{Source: "upstream", Lost: 1, HeldUntil: epoch.Add(time.Hour)}}}
+	l.get("/api/v1/explain?prefix=100.64.0.0/10&asn=64497").want(http.StatusOK, `"type":"held"`, "is holding back", "goes at 2027-03-01 13:00:00 UTC")
+	same(t, typeOf("prefix=192.0.2.0/24"), explain.FromROA) // with no report to hand
 }
 
 func TestRestoredTableIsExplainedWithoutAReport(t *testing.T) {

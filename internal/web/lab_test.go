@@ -184,6 +184,8 @@ func (m mirror) Anchor(tal *rpki.TAL) ([][]byte, error) {
 
 func (m mirror) Stamp(at rpki.Location) uint64 { return uint64(crc32.ChecksumIEEE(m[at.Manifest])) }
 
+func (mirror) Busy(rpki.Location) bool { return false }
+
 func (m mirror) Manifest(at rpki.Location) ([]byte, error) { return m.read(at.Manifest) }
 
 func (m mirror) File(at rpki.Location, f rpki.ManifestFile, buf []byte) ([]byte, error) {

@@ -207,6 +207,8 @@ func (g *gatherer) unsigned(e canonical.Entry) Source {
 		s.Type, s.URI, s.Anchor = FromSLURM, rule.File, ""
 	case e.Source == canonical.FromFeed:
 		s.Type = FromFeed
+	case e.Source != canonical.FromStorage: // its report is a moment away
+		s.Type = FromROA
 	case slices.ContainsFunc(g.Guards, func(guard view.Guard) bool { return guard.Held() > 0 }):
 		s.Type = FromGuard
 	}

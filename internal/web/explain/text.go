@@ -143,6 +143,8 @@ func (s Source) Provenance() string {
 		return text + " It does not count, for the reason marked on its chain."
 	case s.Expires.IsZero():
 		return text
+	case s.Type == FromGuard:
+		return text + " It goes at " + view.Moment(s.Expires) + ", or when it is released."
 	}
 	return text + " It lasts until " + view.Moment(s.Expires) + " unless renewed."
 }
