@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -64,7 +65,11 @@ func (f *clientFlags) get(cmd *cobra.Command, path string, query url.Values) err
 	if response.StatusCode != http.StatusOK {
 		return fmt.Errorf("%s answered %d: %.500s", f.server.Redacted(), response.StatusCode, body)
 	}
-	_, err = fmt.Fprintln(cmd.OutOrStdout(), printableLines(string(body)))
+	answer := strings.TrimSpace(string(body))
+	if !json.Valid(body) { // which escapes control characters in its own way
+		answer = printableLines(answer)
+	}
+	_, err = fmt.Fprintln(cmd.OutOrStdout(), answer)
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -144,6 +145,9 @@ func readConfig(path string, known []string) (map[string][]string, error) {
 	for _, written := range slices.Sorted(slices.Values(v.AllKeys())) {
 		key := dashes.Replace(strings.TrimSpace(written))
 		if !slices.Contains(known, key) {
+			if v.Get(written) == nil && isSection(key, known) {
+				continue // all its keys are commented out
+			}
 			return nil, fmt.Errorf("%s: unknown key %q; did you mean %q?", path, written, nearest(key, known))
 		}
 		if _, twice := file[key]; twice {
@@ -158,6 +162,10 @@ func readConfig(path string, known []string) (map[string][]string, error) {
 	return file, nil
 }
 
+func isSection(key string, known []string) bool {
+	return slices.ContainsFunc(known, func(k string) bool { return strings.HasPrefix(k, key+"-") })
+}
+
 // words turns a decoded scalar, or a list of them, back into text.
 func words(value any) ([]string, error) {
 	items, ok := value.([]any)
@@ -169,6 +177,8 @@ func words(value any) ([]string, error) {
 		switch item := item.(type) {
 		case time.Time:
 			texts[i] = item.Format(time.RFC3339)
+		case float64: // every number of JSON
+			texts[i] = strconv.FormatFloat(item, 'f', -1, 64)
 		case []any, map[string]any, nil:
 			return nil, fmt.Errorf("%v is not a plain value; put it in quotes", item)
 		default:

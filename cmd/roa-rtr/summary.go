@@ -105,7 +105,7 @@ func (s summary) print(w io.Writer) {
 	}
 }
 
-// log is print for machines.
+// log is print for machines, and for those who want only warnings or errors.
 func (s summary) log(log *slog.Logger) {
 	for _, group := range s.groups() {
 		for _, p := range s.examples(group) {

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"time"
 
@@ -40,10 +41,12 @@ source, 1 with no table, and 2 on a wrong command line.`,
 			show, erase := progressDisplay(os.Stderr)
 			outcome, err := daemon.Once(cmd.Context(), c, show)
 			erase()
-			if err != nil {
+			if cmd.Context().Err() != nil {
+				return errors.New("interrupted, so no table is written")
+			} else if err != nil {
 				return err
 			}
-			if s := (summary{outcome, time.Since(started), all}); sources.json {
+			if s := (summary{outcome, time.Since(started), all}); sources.json || sources.level > slog.LevelInfo {
 				s.log(c.Log)
 			} else {
 				s.print(cmd.ErrOrStderr())

@@ -10,6 +10,7 @@ import (
 	"github.com/roa-rtr/roa-rtr/internal/ingest"
 	"github.com/roa-rtr/roa-rtr/internal/ingest/fetch"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
+	"github.com/roa-rtr/roa-rtr/internal/rtrserve"
 	"github.com/roa-rtr/roa-rtr/internal/validate"
 )
 
@@ -66,10 +67,10 @@ func (t *trust) add(a validate.Anchor, key []byte) {
 	t.anchors, t.keys = append(t.anchors, a), append(t.keys, key)
 }
 
-// fingerprint sums up all that decides which table the sources give. A stored
-// session is resumed only under the same one, so what goes into it must not
-// change between releases.
-func (in *inputs) fingerprint() string {
+// fingerprint sums up all that decides which table routers get from the sources.
+// A stored session is resumed only under the same one, so what goes into it must
+// not change between releases.
+func (in *inputs) fingerprint(routers *rtrserve.Config) string {
 	s, t := &in.config, in.trust
 	var parts []string
 	add := func(kind, value string) { parts = append(parts, fmt.Sprintf("%s %q", kind, value)) }
@@ -99,6 +100,12 @@ func (in *inputs) fingerprint() string {
 	}
 	for _, f := range in.feedStatus() {
 		add("feed", f.Source)
+	}
+	if routers.ASPA {
+		add("aspa", "")
+	}
+	if routers.NoRouterKeys {
+		add("no-router-keys", "")
 	}
 	slices.Sort(parts)
 	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q", parts)))

@@ -97,6 +97,7 @@ type Guard struct {
 }
 
 // Config describes a run. [Once] uses none of the fields from RTR to Guard.
+// Now and Log are required.
 type Config struct {
 	Sources  Sources
 	SLURM    SLURM

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -13,6 +14,9 @@ import (
 	"github.com/roa-rtr/roa-rtr/internal/rtrserve"
 	"github.com/roa-rtr/roa-rtr/internal/web"
 )
+
+// firstSerial is not zero, which GoBGP takes for having no table.
+const firstSerial = 1
 
 // A Daemon is a server whose ports are bound.
 type Daemon struct {
@@ -41,13 +45,16 @@ func New(ctx context.Context, c Config) (_ *Daemon, err error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Daemon{refresh: make(chan struct{}, 1), release: make(chan struct{}, 1), reloads: make(chan reload)}
+	d := &Daemon{
+		liveness: liveness{now: time.Now},
+		refresh:  make(chan struct{}, 1), release: make(chan struct{}, 1), reloads: make(chan reload),
+	}
 	defer func() {
 		if err != nil {
 			_ = d.close() // err says more
 		}
 	}()
-	if err := d.openState(&c, in.fingerprint()); err != nil {
+	if err := d.openState(&c, in.fingerprint(&c.RTR)); err != nil {
 		return nil, err
 	}
 	if err := d.listen(&c); err != nil {
@@ -69,7 +76,9 @@ func (d *Daemon) openState(c *Config, fingerprint string) (err error) {
 			c.Log.Warn("running from memory, so routers will reload the table after a restart", "error", err)
 		}
 	}
-	d.history, err = history.Open(history.Config{Dir: d.state.path(historyDir), Sources: fingerprint, Now: c.Now, Log: c.Log})
+	d.history, err = history.Open(history.Config{
+		Dir: d.state.path(historyDir), Sources: fingerprint, FirstSerial: firstSerial, Now: c.Now, Log: c.Log,
+	})
 	return err
 }
 

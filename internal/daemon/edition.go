@@ -7,12 +7,14 @@ import (
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/slurm"
+	"github.com/roa-rtr/roa-rtr/internal/validate"
 )
 
 // An edition is a table with all that it was made from, at each stage.
 type edition struct {
 	*reading
 	rules *slurm.Rules
+	at    canonical.Time // what had expired by then is left out
 
 	union   *canonical.Table // of the sources
 	guarded *canonical.Table // with what the guard holds back
@@ -21,7 +23,7 @@ type edition struct {
 
 // A transition is the step from one edition to the next. It explains each change.
 type transition struct {
-	from, to *edition // from is nil for the first
+	from, to *edition // from is nil for the first, or empty once it is asked for causes
 	guard    *guard
 }
 
@@ -42,35 +44,39 @@ func (t transition) cause(e canonical.Entry, announced bool) canonical.Cause {
 }
 
 func (t transition) whyAdded(e canonical.Entry) canonical.Cause {
-	var before *reading
-	if t.from != nil {
-		before = t.from.reading
-	}
 	switch {
 	case e.Source == canonical.FromSLURM:
 		return slurmCause(t.to.rules, e.VRP, "")
-	case t.from != nil && len(t.from.guarded.Lookup(e.VRP)) > 0:
+	case len(t.from.guarded.Lookup(e.VRP)) > 0:
 		return slurmCause(t.from.rules, e.VRP, "no longer there: ")
 	case e.Source == canonical.FromFeed:
 		return canonical.Cause{Reason: canonical.ReasonFeed, Object: t.to.feed.Source}
 	}
 	if report := t.to.report(e.Source); report != nil {
-		return report.WhyAdded(before.report(e.Source), e)
+		return report.WhyAdded(t.previousReport(e.Source), e)
 	}
 	return canonical.Cause{Reason: canonical.ReasonRestart}
 }
 
+// previousReport returns the report that the new one of that source follows from; nil if there is none.
+func (t transition) previousReport(source canonical.Source) *validate.Report {
+	if t.from.reading == nil || t.from.inputs != t.to.inputs {
+		return nil
+	}
+	return t.from.report(source)
+}
+
 // whyLost says why no source has a VRP any more.
 func (t transition) whyLost(e canonical.Entry) canonical.Cause {
-	var expired string
-	if e.Expires < canonical.TimeOf(t.to.time) || t.to.restored != nil {
-		expired = "it expired at " + e.Expires.Time().Format(time.RFC3339)
+	var detail string
+	if e.Expires < t.to.at {
+		detail = "it expired at " + e.Expires.Time().Format(time.RFC3339)
 	}
 	if t.to.feed != nil && (e.Source == canonical.FromFeed || len(t.to.reports) == 0) {
-		return canonical.Cause{Reason: canonical.ReasonFeed, Object: t.to.feed.Source, Detail: expired}
+		return canonical.Cause{Reason: canonical.ReasonFeed, Object: t.to.feed.Source, Detail: detail}
 	}
-	if report := t.to.report(e.Source); report != nil {
-		return report.WhyGone(t.from.report(e.Source), e)
+	if previous := t.previousReport(e.Source); previous != nil {
+		return t.to.report(e.Source).WhyGone(previous, e)
 	}
 	for _, report := range t.to.reports {
 		if cause := report.WhyGone(nil, e); cause.Reason != canonical.ReasonRestart {
@@ -78,9 +84,9 @@ func (t transition) whyLost(e canonical.Entry) canonical.Cause {
 		}
 	}
 	if e.Source != canonical.FromStorage {
-		return canonical.Cause{Reason: canonical.ReasonRestart, Detail: cmp.Or(expired, "its source is no longer configured")}
+		detail = cmp.Or(detail, "a reload changed the sources")
 	}
-	return canonical.Cause{Reason: canonical.ReasonRestart, Detail: expired}
+	return canonical.Cause{Reason: canonical.ReasonRestart, Detail: detail}
 }
 
 func slurmCause(rules *slurm.Rules, v canonical.VRP, state string) canonical.Cause {

@@ -9,6 +9,7 @@ import (
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
+	"github.com/roa-rtr/roa-rtr/internal/validate"
 	"github.com/roa-rtr/roa-rtr/internal/web/view"
 )
 
@@ -18,32 +19,34 @@ const stuckAfter = 2 * time.Minute
 
 // liveness remembers when the work last moved on.
 type liveness struct {
+	now func() time.Time // monotonic, unlike the clock that judges the RPKI
+
 	mu       sync.Mutex
 	movedAt  time.Time
-	progress Progress
+	progress validate.Progress
 }
 
 // advanced records that a reading has ended.
 func (l *liveness) advanced() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.movedAt = time.Now()
+	l.movedAt = l.now()
 }
 
 // idle returns for how long nothing has moved, given the work done by now.
-func (l *liveness) idle(p Progress) time.Duration {
+func (l *liveness) idle(p validate.Progress) time.Duration {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.movedAt.IsZero() || p.Progress != l.progress.Progress {
-		l.movedAt, l.progress = time.Now(), p
+	if l.movedAt.IsZero() || p != l.progress {
+		l.movedAt, l.progress = l.now(), p
 	}
-	return time.Since(l.movedAt)
+	return l.now().Sub(l.movedAt)
 }
 
 // Health judges by the clock and not by the loop's word, so it is right when the loop is stuck.
 func (d *Daemon) Health() view.Health {
 	s := d.shown.Load()
-	if idle := d.liveness.idle(s.inputs.progress()); idle > stuckAfter+s.config.Sources.ScanInterval {
+	if idle := d.liveness.idle(s.inputs.progress().Progress); idle > stuckAfter+s.config.Sources.ScanInterval {
 		return view.Health{Reason: fmt.Sprintf("the update loop has made no progress for %v", idle.Round(time.Second))}
 	}
 	h := view.Health{Live: true}

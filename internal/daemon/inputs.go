@@ -98,6 +98,9 @@ func (in *inputs) start(ctx context.Context, state *stateLock) (err error) {
 	if in.config.SkipChain {
 		in.log.Warn("--insecure-skip-chain is on: anyone can make a ROA that is accepted; use it in a lab only")
 	}
+	if !in.config.validates() && !in.trust.builtin {
+		in.log.Warn("--tal and --anchor-cert have no effect on a --vrp-source; add --fetch, --repo-dir or --roa-dir to use them")
+	}
 	if in.config.Fetches() {
 		if in.fetchConfig.Dir = state.path(repositoriesDir); in.fetchConfig.Dir == "" {
 			return errors.New("fetching repositories needs a --state-dir")

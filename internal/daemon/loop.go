@@ -35,7 +35,7 @@ func newLoop(d *Daemon, c *Config, in *inputs, loader *ruleLoader) *loop {
 	l := &loop{
 		daemon: d, inputs: in, loader: loader, problems: problemLog{log: c.Log},
 		publisher: publisher{
-			config: c, history: d.history, log: c.Log, rules: loader.state(), disk: newsLog{log: c.Log},
+			config: c, history: d.history, log: c.Log, rules: loader.state(),
 			guard: guard{log: c.Log, watches: map[string]*watch{}},
 		},
 		readings: make(chan *reading), due: true, scan: time.NewTimer(c.Sources.ScanInterval),
@@ -82,9 +82,9 @@ func (l *loop) run(ctx context.Context) {
 		case <-l.daemon.release:
 			l.guard.release(l.config.Now())
 		case r := <-l.daemon.reloads:
-			r.done <- l.reload(ctx, r.config)
+			r.done <- l.reload(ctx, r)
 		}
-		l.publish()
+		l.due = l.publish() || l.due
 		l.show()
 	}
 }
@@ -94,11 +94,8 @@ func (l *loop) overtaken() bool {
 	if l.latest == nil {
 		return false
 	}
-	next, now := l.latest.next(), canonical.TimeOf(l.config.Now())
-	if l.edition != nil && l.edition.reading == l.latest && !l.stale {
-		next = min(next, min(l.edition.union.NextExpiry(), canonical.Never-1)+1)
-	}
-	return now >= next || now < canonical.TimeOf(l.latest.time)
+	now := canonical.TimeOf(l.config.Now())
+	return now >= l.latest.next() || now < canonical.TimeOf(l.latest.time)
 }
 
 func (l *loop) beginReading(ctx context.Context) {
@@ -133,7 +130,7 @@ func (l *loop) endReading(r *reading) {
 	if r.waiting == "" {
 		l.problems.update(r.reports)
 	}
-	waitingFor, first := l.inputs.awaits(r), l.reading == nil || l.reading.restored != nil
+	waitingFor, first := l.inputs.awaits(r), l.reading == nil || l.reading.inputs != l.inputs
 	switch {
 	case waitingFor != "" || l.inputs.usable(r):
 	case first:
@@ -147,7 +144,8 @@ func (l *loop) endReading(r *reading) {
 	}
 	if l.waitingFor = waitingFor; waitingFor == "" {
 		if l.reading = r; first {
-			l.publish()
+			l.due = l.publish() || l.due
+			l.show()
 			debug.FreeOSMemory() // a cold run leaves much behind
 		}
 	}

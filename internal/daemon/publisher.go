@@ -10,10 +10,10 @@ import (
 	"github.com/roa-rtr/roa-rtr/internal/rtr"
 )
 
-// expiryGrace is how long an expired VRP waits for a reading that is under
-// way, which may find it renewed and can say why it ends. After that it goes
-// without one.
-const expiryGrace = 2 * time.Second
+// grace is how long an expired VRP or a stale table waits for a new reading,
+// which may find it renewed or another feed fresh, and can say why it ends.
+// After that it goes without one.
+const grace = 2 * time.Second
 
 // A publisher turns readings into what routers are served. It belongs to the loop.
 type publisher struct {
@@ -28,7 +28,9 @@ type publisher struct {
 
 	edition *edition // the latest that was published
 	stale   bool
-	disk    newsLog
+
+	judgedAt time.Time // the time as of which edition was made
+	graceEnd time.Time // on the monotonic clock; zero unless something is waiting
 }
 
 // restore takes the stored table as the first reading, if it may be served.
@@ -55,19 +57,21 @@ func (r *reading) staleness(now time.Time, maxStale time.Duration) string {
 }
 
 // publish brings routers up to date with the reading, the rules and the clock.
-// It costs next to nothing if none of them has changed anything.
-func (p *publisher) publish() {
+// It costs next to nothing if none of them has changed anything. It reports
+// whether a grace has begun, so that the sources should be read.
+func (p *publisher) publish() (wantsReading bool) {
 	if p.reading == nil {
-		return
+		return false
 	}
 	now := p.config.Now()
-	if reason := p.reading.staleness(now, p.config.Sources.MaxStale); reason != "" {
+	wantsReading = p.advance(now)
+	if reason := p.reading.staleness(p.judgedAt, p.config.Sources.MaxStale); reason != "" {
 		if !p.stale {
 			p.log.Error("the table is stale, so routers are told to use another cache", "reason", reason)
 			p.history.Withhold()
 		}
 		p.stale = true
-		return
+		return wantsReading
 	}
 	step := p.compose(now)
 	unchanged := step.from != nil && step.from.served == step.to.served && !p.stale
@@ -75,14 +79,39 @@ func (p *publisher) publish() {
 		p.commit(step)
 	}
 	p.edition, p.stale = step.to, false
+	return wantsReading
+}
+
+// advance moves judgedAt to now, unless that would cost routers something that
+// has yet to have its grace. The grace is real time, so a step of the clock gets one too.
+func (p *publisher) advance(now time.Time) (graceBegan bool) {
+	if p.judgedAt.Before(p.reading.time) {
+		p.judgedAt = p.reading.time
+	}
+	if p.reading.restored == nil && now.After(p.judgedAt) && p.losesBy(now) {
+		if graceBegan = p.graceEnd.IsZero(); graceBegan {
+			p.graceEnd = time.Now().Add(grace)
+		}
+		if time.Now().Before(p.graceEnd) {
+			return graceBegan
+		}
+	}
+	p.judgedAt, p.graceEnd = now, time.Time{}
+	return graceBegan
+}
+
+// losesBy reports whether the reading goes stale, or any of it expires, between judgedAt and now.
+func (p *publisher) losesBy(now time.Time) bool {
+	r, maxStale := p.reading, p.config.Sources.MaxStale
+	if r.staleness(p.judgedAt, maxStale) != "" {
+		return false
+	}
+	return r.staleness(now, maxStale) != "" || p.union.of(r.tables(), canonical.TimeOf(p.judgedAt)).NextExpiry() < canonical.TimeOf(now)
 }
 
 func (p *publisher) compose(now time.Time) transition {
-	asOf := max(canonical.TimeOf(p.reading.time), canonical.TimeOf(now.Add(-expiryGrace)))
-	if p.reading.restored != nil || now.Before(p.reading.time) {
-		asOf = canonical.TimeOf(now)
-	}
-	e := &edition{reading: p.reading, rules: p.rules.rules, union: p.union.of(p.reading.tables(), asOf)}
+	e := &edition{reading: p.reading, rules: p.rules.rules, at: canonical.TimeOf(p.judgedAt)}
+	e.union = p.union.of(p.reading.tables(), e.at)
 	step := transition{from: p.edition, to: e, guard: &p.guard}
 	p.guard.config = p.config.Guard
 	e.guarded = p.guard.apply(step, now)
@@ -99,14 +128,10 @@ func (p *publisher) commit(step transition) {
 	if step.from == nil {
 		step.from = &edition{guarded: &canonical.Table{}}
 	}
-	after, err := p.history.Publish(history.Update{
+	// The history logs a failing disk, and serves the table all the same.
+	after, _ := p.history.Publish(history.Update{
 		Table: step.to.served, Refreshed: step.to.refreshed, Cause: step.cause, Leader: p.leader(step.to),
 	})
-	var troubles []error
-	if err != nil {
-		troubles = append(troubles, err)
-	}
-	p.disk.warn("the state cannot be stored, so the table is served from memory", troubles)
 	if after == nil || before != nil && before.Session == after.Session && before.Serial == after.Serial {
 		return
 	}

@@ -12,6 +12,7 @@ import (
 
 // A reading is what all the sources held at one time.
 type reading struct {
+	inputs  *inputs // that gave it; nil for a restored table
 	time    time.Time
 	took    time.Duration
 	reports []*validate.Report
@@ -35,7 +36,7 @@ const atOnce = time.Nanosecond
 // read brings every source up to date. Only the error of ctx ends it.
 func (in *inputs) read(ctx context.Context) (*reading, error) {
 	started := time.Now()
-	r := &reading{}
+	r := &reading{inputs: in}
 	in.scanFolders(r)
 	r.time = in.now()
 	r.refreshed = r.time

@@ -6,17 +6,31 @@ import (
 	"reflect"
 )
 
-// A reload is a request to the loop to take up a configuration.
+// A reload is a request to the loop to take up a configuration that has been checked.
 type reload struct {
-	config Config
+	config *Config
+	inputs *inputs // not started
+	loader *ruleLoader
 	done   chan error
 }
 
-// Reload puts a configuration in force and refreshes every source, without
-// dropping a router. On an error the configuration stays as it was. The state
-// folder and the listeners' addresses cannot change. ctx must end if Run's does.
-func (d *Daemon) Reload(ctx context.Context, c Config) error {
-	r := reload{c, make(chan error, 1)}
+// Reload puts a configuration in force, without dropping a router. On an error
+// the configuration stays as it was. The state folder, the listeners' addresses,
+// the clock and the log cannot change. ctx must end if Run's does.
+func (d *Daemon) Reload(ctx context.Context, c Config) (err error) {
+	old := d.shown.Load().config
+	if c.StateDir != old.StateDir || c.HTTPListen != old.HTTPListen {
+		return errors.New("--state-dir and --http-listen take effect only at a restart")
+	}
+	c.Now, c.Log, c.RTR.Log = old.Now, old.Log, old.Log
+	// Files and URLs are read here, where a slow one cannot hold up the loop.
+	r := reload{config: &c, done: make(chan error, 1)}
+	if r.inputs, err = prepareInputs(&c); err != nil {
+		return err
+	}
+	if r.loader, err = loadRules(ctx, &c); err != nil {
+		return err
+	}
 	select {
 	case d.reloads <- r:
 		return <-r.done
@@ -28,33 +42,20 @@ func (d *Daemon) Reload(ctx context.Context, c Config) error {
 // Refresh asks for every source to be read again, and does not wait for that.
 func (d *Daemon) Refresh() { signal(d.refresh) }
 
-func (l *loop) reload(ctx context.Context, c Config) error {
-	defer l.refreshNow()
-	if c.StateDir != l.config.StateDir || c.HTTPListen != l.config.HTTPListen {
-		return errors.New("--state-dir and --http-listen take effect only at a restart")
-	}
-	c.Now, c.Log, c.RTR.Log = l.config.Now, l.config.Log, l.config.Log
-	in, err := prepareInputs(&c)
-	if err != nil {
+func (l *loop) reload(ctx context.Context, r reload) error {
+	if err := l.daemon.rtr.Reconfigure(r.config.RTR); err != nil {
 		return err
 	}
-	loader := l.loader
-	if !c.SLURM.Frozen {
-		if loader, err = loadRules(ctx, &c); err != nil {
-			return err
-		}
-	}
-	if err := l.daemon.rtr.Reconfigure(c.RTR); err != nil {
-		return err
-	}
-	if !in.sameAs(l.inputs) {
-		if err := l.replaceInputs(ctx, in); err != nil {
+	if !r.inputs.sameAs(l.inputs) {
+		if err := l.replaceInputs(ctx, r.inputs); err != nil {
 			return errors.Join(err, l.daemon.rtr.Reconfigure(l.config.RTR))
 		}
 	}
 	l.stopRules()
-	l.config, l.loader, l.rules = &c, loader, loader.state()
+	l.config, l.loader, l.rules, l.due = r.config, r.loader, r.loader.state(), true
+	l.history.SetSources(l.inputs.fingerprint(&l.config.RTR))
 	l.watchRules(ctx)
+	l.show() // a new token holds from the moment that Reload returns
 	return nil
 }
 
@@ -81,7 +82,6 @@ func (l *loop) replaceInputs(ctx context.Context, in *inputs) error {
 		}
 		in = old
 	}
-	l.inputs, l.latest = in, nil
-	l.history.SetSources(in.fingerprint())
+	l.inputs, l.latest, l.due = in, nil, true
 	return err
 }

@@ -53,7 +53,7 @@ func (l *ruleLoader) reload(ctx context.Context) {
 	for i, name := range l.config.Files {
 		before := l.files[i]
 		l.look(ctx, name, &l.files[i])
-		changed = changed || l.files[i].parsed != before.parsed || l.files[i].err != nil || before.err != nil
+		changed = changed || l.files[i].parsed != before.parsed || fmt.Sprint(l.files[i].err) != fmt.Sprint(before.err)
 	}
 	if !changed {
 		return
@@ -117,7 +117,10 @@ func (l *ruleLoader) watch(ctx context.Context, now <-chan struct{}, states chan
 			}
 		}
 		before := l.state()
-		if l.reload(ctx); l.rules != before.rules || fmt.Sprint(l.err) != fmt.Sprint(before.err) {
+		if l.reload(ctx); ctx.Err() != nil {
+			return
+		}
+		if l.rules != before.rules || fmt.Sprint(l.err) != fmt.Sprint(before.err) {
 			select {
 			case states <- l.state():
 			case <-ctx.Done():
