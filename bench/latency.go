@@ -51,8 +51,7 @@ func (b *bench) restartRows(ctx context.Context) error {
 	b.report.add(shareOfCold("Restart, until a router resumes its serial", took, cold, maxRestartShare))
 
 	// Its peak memory must include the validation that follows a restart.
-	_, err = b.newROA(s, &again.at, startLimit)
-	return err
+	return b.awaitValidation(s, &again.at)
 }
 
 func (b *bench) latencyRows(ctx context.Context) error {
@@ -64,8 +63,7 @@ func (b *bench) latencyRows(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// This one is not counted: the server may be serving a stored table still.
-	if _, err := b.newROA(s, &got.at, startLimit); err != nil {
+	if err := b.awaitValidation(s, &got.at); err != nil {
 		return err
 	}
 	samples := make([]time.Duration, latencySamples)
@@ -74,7 +72,7 @@ func (b *bench) latencyRows(ctx context.Context) error {
 		if err := sleep(ctx, settling+quickScan*time.Duration(i)/latencySamples); err != nil {
 			return err
 		}
-		if samples[i], err = b.newROA(s, &got.at, answerLimit); err != nil {
+		if samples[i], err = b.newROA(s, &got.at); err != nil {
 			return err
 		}
 	}
@@ -85,23 +83,32 @@ func (b *bench) latencyRows(ctx context.Context) error {
 	return nil
 }
 
-// newROA times one change from before its first file is written to End of
-// Data, and moves at along. Its router is new, so Serial Notify is not held back.
-func (b *bench) newROA(s *server, at *position, limit time.Duration) (time.Duration, error) {
+// awaitValidation returns once the server is past serving a stored table, which
+// it shows by passing on a small change.
+func (b *bench) awaitValidation(s *server, at *position) error {
+	_, added := b.world.addROA(b.world.anyMember())
+	_, err := b.deliver(s, at, b.world.publish(), added, startLimit)
+	return err
+}
+
+// newROA writes the registry's files first, so that no scan finds the ROA without them.
+func (b *bench) newROA(s *server, at *position) (time.Duration, error) {
+	member := b.world.largeMember()
+	member.Registry.Resign(forge.ManifestSpec{})
+	resigned := b.world.publish()
+	_, added := b.world.addROA(member)
+	return b.deliver(s, at, append(resigned, b.world.publish()...), added, answerLimit)
+}
+
+// deliver times changes from before their first file is written to End of Data,
+// and moves at along. Its router is new, so Serial Notify is not held back.
+func (b *bench) deliver(s *server, at *position, changes forge.Changes, added vrp, limit time.Duration) (time.Duration, error) {
 	r, err := resume(s.rtr, *at)
 	if err != nil {
 		return 0, err
 	}
 	defer r.Close()
 	r.limit = limit
-
-	// The registry's files go first, so that no scan finds the ROA without them.
-	member := b.world.largeMember()
-	member.Registry.Resign(forge.ManifestSpec{})
-	changes := b.world.publish()
-	_, added := b.world.addROA(member)
-	changes = append(changes, b.world.publish()...)
-
 	began := time.Now()
 	if err := changes.WriteMirror(b.world.mirror); err != nil {
 		return 0, err

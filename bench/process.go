@@ -7,18 +7,14 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"strconv"
-	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
 )
 
 const (
-	sampleInterval = 10 * time.Millisecond
-	stopLimit      = 20 * time.Second      // from SIGTERM to SIGKILL
-	clockTick      = 10 * time.Millisecond // of /proc/PID/stat
-	shownLog       = 1000                  // bytes of a failed program's output
+	stopLimit = 20 * time.Second // from SIGTERM to SIGKILL
+	shownLog  = 1000             // bytes of a failed program's output
 )
 
 // usage is what one run cost.
@@ -66,21 +62,6 @@ func startProcess(ctx context.Context, dir, program string, args ...string) (*pr
 	return p, nil
 }
 
-// watchMemory samples, because getrusage would count the memory that this
-// process had when it forked.
-func (p *process) watchMemory() {
-	for !p.endsWithin(sampleInterval) {
-		p.notePeak()
-	}
-}
-
-func (p *process) notePeak() {
-	now := memory(strconv.Itoa(p.cmd.Process.Pid), "VmHWM:")
-	for old := p.peak.Load(); now > old && !p.peak.CompareAndSwap(old, now); {
-		old = p.peak.Load()
-	}
-}
-
 func (p *process) endsWithin(limit time.Duration) bool {
 	select {
 	case <-p.done:
@@ -111,7 +92,7 @@ func (p *process) wait(limit time.Duration) (usage, error) {
 
 // stop asks the program to end, and returns its peak memory.
 func (p *process) stop() int64 {
-	p.notePeak()
+	p.notePeak(p.group())
 	if p.cmd.Process.Signal(syscall.SIGTERM) == nil && !p.endsWithin(stopLimit) {
 		p.kill()
 	}
@@ -128,34 +109,4 @@ func (p *process) kill() {
 func (p *process) failure() error {
 	output, _ := os.ReadFile(p.log)
 	return fmt.Errorf("%s ended with %v\n%s", filepath.Base(p.cmd.Path), p.cmd.ProcessState, output[max(len(output)-shownLog, 0):])
-}
-
-func (p *process) resident() int64 { return memory(strconv.Itoa(p.cmd.Process.Pid), "VmRSS:") }
-
-// cpu returns user and system time so far.
-func (p *process) cpu() (time.Duration, error) {
-	const userField, systemField = 11, 12 // counted from after the name
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
-	if err != nil {
-		return 0, err
-	}
-	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
-	var user, system int64
-	_, err = fmt.Sscan(fields[userField]+" "+fields[systemField], &user, &system)
-	return time.Duration(user+system) * clockTick, err
-}
-
-// memory adds up one field of /proc/PID/status over a process and those that
-// its main thread started. One that has ended counts as nothing.
-func memory(pid, field string) int64 {
-	status, _ := os.ReadFile("/proc/" + pid + "/status")
-	_, value, _ := strings.Cut(string(status), field)
-	var kibibytes int64
-	_, _ = fmt.Sscan(value, &kibibytes)
-	total := kibibytes << 10
-	children, _ := os.ReadFile("/proc/" + pid + "/task/" + pid + "/children")
-	for child := range strings.FieldsSeq(string(children)) {
-		total += memory(child, field)
-	}
-	return total
 }

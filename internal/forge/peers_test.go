@@ -20,7 +20,10 @@ import (
 // has been through many changes. It has no stale manifest: rpki-client 8.2
 // crashes on one.
 func writeEventfulRepository(t *testing.T) (*forge.Repository, string) {
-	dir, c := t.TempDir(), newChain(forge.Config{Seed: 2})
+	// One clock reading, so that all CRLs and manifests end together: rpki-client
+	// 8.2 does not take each of them into a VRP's expiry.
+	now := time.Now()
+	dir, c := t.TempDir(), newChain(forge.Config{Seed: 2, Now: func() time.Time { return now }})
 	mirror := filepath.Join(dir, "repo")
 	members := c.Populate(0.001, forge.Host{Rsync: "rsync://other.test:8873/module/"}).Members
 	err := c.Publish().WriteMirror(mirror)
@@ -29,8 +32,8 @@ func writeEventfulRepository(t *testing.T) (*forge.Repository, string) {
 	c.customer.SetResources(forge.Holding("10.0.0.0/8", "2001:db8::/32", "AS64496"))
 	c.customer.AddROA(0, "10.0.0.0/8", "10.255.255.255/32", "2001:db8::/32-128")
 	c.customer.AddROA(64497, "10.2.0.0/16").Revoke()
-	c.customer.AddROA(64498, "10.3.0.0/16").Reissue(func(s *forge.Spec) { s.NotAfter = time.Now().Add(time.Hour) })
-	c.customer.AddROA(64499, "10.4.0.0/16").Reissue(func(s *forge.Spec) { s.NotBefore = time.Now().Add(time.Hour) })
+	c.customer.AddROA(64498, "10.3.0.0/16").Reissue(func(s *forge.Spec) { s.NotAfter = now.Add(time.Hour) })
+	c.customer.AddROA(64499, "10.4.0.0/16").Reissue(func(s *forge.Spec) { s.NotBefore = now.Add(time.Hour) })
 	c.customer.AddROA(64500, "11.0.0.0/8")
 	c.customer.AddRouter(64496)
 	c.isp.RollKey()
