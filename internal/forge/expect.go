@@ -144,7 +144,7 @@ func (w *walk) object(o *Object, issuer Resources, origin Origin) {
 
 func (w *walk) aspa(a ASPA, origin Origin) {
 	known, found := w.aspas[a.Customer]
-	if found && known.compare(origin) < 0 {
+	if found && known.compare(origin) > 0 { // a union ends with its first part
 		origin = known.Origin
 	}
 	providers := slices.Concat(known.Providers, a.Providers)

@@ -57,7 +57,7 @@ var issuedRules = []ruleCase{
 	{"6487 4.4: organization", tbs(extend("issuer", nameAttribute("2.5.4.10", "o"))), rejected("name-attributes")},
 	{"6487 4.4: IA5String", tbs(retag("issuer value", forge.TagIA5String)), rejected("name-encoding")},
 	{"6487 4.4: not printable", tbs(set("issuer value", text(forge.TagPrintableString, "a\x1b"))), rejected("name-encoding")},
-	{"6487 4.4: UTF8String", tbs(retag("issuer value", tagUTF8String)), onlyStrictly("name-utf8")},
+	{"6487 4.4: UTF8String", tbs(retag("issuer value", tagUTF8String)), onlyStandard},
 	{"6487 4.4: UTF8String beyond PrintableString", tbs(set("issuer value", text(tagUTF8String, "é"))), rejected("name-encoding")},
 	{"5280 7.1: issuer in another case", tbs(at("issuer value", func(n *forge.Node) { n.Value = []byte(strings.ToUpper(string(n.Value))) })), accepted},
 	{"6487 7.2: another issuer name", tbs(set("issuer value", text(forge.TagPrintableString, "other"))), rejected("issuer-name")},
@@ -140,7 +140,7 @@ func withKey(bits int, exponent int64) forge.Spec {
 
 // resourceCertificateRules hold for CA and EE certificates, but not for routers'.
 var resourceCertificateRules = []ruleCase{
-	{"6487 4.5: UTF8String", tbs(retag("subject value", tagUTF8String)), onlyStrictly("name-utf8")},
+	{"6487 4.5: UTF8String", tbs(retag("subject value", tagUTF8String)), onlyStandard},
 	{"7935 3: 1024 bits", withKey(1024, 65537), rejected("cert-public-key")},
 	{"7935 3: 4096 bits", withKey(4096, 65537), rejected("cert-public-key")},
 	{"7935 3: exponent 65539", withKey(2048, 65539), rejected("cert-public-key")},

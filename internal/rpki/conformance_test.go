@@ -103,9 +103,6 @@ var suiteExceptions = map[string]Code{
 	"badMFTEndCrossed.mft":         "",
 	"badROAIPv4Inherit.roa":        "",
 	"badROAIPv6Inherit.roa":        "",
-	"badCertIssuerUtf.cer":         "",
-	"badCertSubjectUtf.cer":        "",
-	"badCRLIssuerUTF.crl":          "",
 	"goodCertCRLDP2DistPt.cer":     "cert-crldp",
 
 	"badCertValToPast.cer":                         "cert-validity",
@@ -190,9 +187,6 @@ func TestConformanceSuite(t *testing.T) {
 		}
 		if got := s.judge(t, file, Legacy); got != want {
 			t.Errorf("%s (%s): got %q, want %q", name, row[2], got, want)
-		}
-		if reason == "name-utf8" && s.judge(t, file, Strict) != reason {
-			t.Errorf("%s is not rejected for its name under the strict profile", name)
 		}
 		judged++
 	}

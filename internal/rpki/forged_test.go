@@ -183,6 +183,9 @@ func exceptLegacy(c Code) outcome  { return outcome{rejected: [3]Code{Standard: 
 func onlyStrictly(c Code) outcome  { return outcome{rejected: [3]Code{Strict: c}, counted: c} }
 func acceptedNoted(c Code) outcome { return outcome{counted: c} }
 
+// onlyStandard is the outcome of a UTF8String name.
+var onlyStandard = outcome{rejected: [3]Code{Strict: "name-utf8", Legacy: "name-utf8"}, counted: "name-utf8"}
+
 // ruleCase is an object with one thing bent. Its name starts with the rule.
 type ruleCase struct {
 	name string

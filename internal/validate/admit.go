@@ -16,13 +16,14 @@ const (
 )
 
 // admit decides whether to follow an edge, and if so gives it its point and its node's number.
-func (w *walk) admit(e *edge) admission {
+// A point is visited again only in a round for repeats.
+func (w *walk) admit(e *edge, repeats bool) admission {
 	p := w.points[*e.ca]
 	again := p != nil && p.walk == w.number
 	switch {
 	case again && e.blocked != nil:
 		return visitNever
-	case again && p.round == w.round:
+	case again && (!repeats || p.round == w.round):
 		return visitLater
 	case e.depth > maxDepth:
 		return w.refuse(e, defectf(codeTooDeep, rulePath, "the chain is longer than the limit of %d CA certificates", maxDepth))
@@ -66,7 +67,7 @@ func (w *walk) admitAgain(e *edge, p *point) admission {
 		return w.refuse(e, defectf(codeLoop, rulePath, "it certifies the key %x, which is above it on its own chain", e.ca.issuer.KeyID[:]))
 	}
 	if e.parent != noParent && (slices.ContainsFunc(p.visits, func(r rpki.Resources) bool { return r.Encompasses(e.resources) }) ||
-		!w.isClaimed(p, e.resources)) {
+		!w.claimsOf(p, 0).Overlaps(e.resources)) {
 		defect := defectf(codeRepeated, rulePath, "it adds nothing to another certificate for the key %x", e.ca.issuer.KeyID[:])
 		w.problems = append(w.problems, faultAt(w.certificateURI(e), defect).problem(e.anchor, Warning))
 		return visitNever
@@ -86,26 +87,25 @@ func (w *walk) loops(e *edge) bool {
 	return false
 }
 
-// claims is what a point's objects claim together.
-type claims struct {
-	listed    rpki.Resources
-	inherited bool // a CA below takes whatever there is
-}
-
-// isClaimed reports whether any of a point's objects has a use for some of r.
-func (w *walk) isClaimed(p *point, r rpki.Resources) bool {
-	c, ok := w.claims[p]
-	if !ok && p.good != nil {
-		all := make([]rpki.Resources, len(p.good.objects))
-		for i := range all {
-			o := &p.good.objects[i]
-			all[i] = o.resources().Resolve(rpki.Resources{})
-			c.inherited = c.inherited || o.subject() != nil && o.resources().Inherits()
-		}
-		c.listed = rpki.UnionResources(all)
-		w.claims[p] = c
+// claimsOf returns the resources that a point's objects have a use for, which
+// for a CA that inherits are those that its own point has.
+func (w *walk) claimsOf(p *point, depth int) rpki.Resources {
+	claims, known := w.claims[p]
+	if known || p == nil || p.good == nil || depth > maxDepth {
+		return claims
 	}
-	return c.inherited || c.listed.Overlaps(r)
+	w.claims[p] = claims // ends a loop
+	var all []rpki.Resources
+	for i := range p.good.objects {
+		o := &p.good.objects[i]
+		var below rpki.Resources
+		if o.subject() != nil && o.resources().Inherits() {
+			below = w.claimsOf(w.points[*o.subject()], depth+1)
+		}
+		all = append(all, o.resources().Resolve(below))
+	}
+	w.claims[p] = rpki.UnionResources(all)
+	return w.claims[p]
 }
 
 func (w *walk) refuse(e *edge, defect *rpki.Defect) admission {

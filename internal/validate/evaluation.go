@@ -19,7 +19,7 @@ const (
 // A setting is all that an evaluation depends on, but for the time.
 type setting struct {
 	anchor    *anchor
-	version   *version // the last good one, or for want of one the failed attempt; may be nil
+	version   *version // may be nil
 	failure   *fault
 	resources rpki.Resources
 	unchained bool // nobody vouches for the issuer, so its resources are unknown

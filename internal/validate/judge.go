@@ -12,6 +12,7 @@ import (
 type judge struct {
 	validator *Validator
 	verifier  *rpki.Verifier // nil if the issuer is unknown, and goes unchecked
+	listOnly  bool           // the objects cannot become valid here, so their signatures do not matter
 	directory string         // the publication point; empty for loose files, whose place says nothing
 	crlURI    string
 }
@@ -91,7 +92,7 @@ func (j *judge) aspa(o *object, name string, der []byte) error {
 func (j *judge) signedFile(o *object, name string, s *rpki.SignedObject, payload []byte, parseErr error) error {
 	o.tolerated = s.Tolerated
 	o.describe(name, s.EE, payload)
-	if parseErr != nil {
+	if parseErr != nil || j.listOnly {
 		return parseErr
 	}
 	// In 2012 nobody compared an object's place with the one that it states.

@@ -61,8 +61,8 @@ func (l *looseLayout) refresh(p *point, e *edge, w *walk) bool {
 	p.opened, p.stamp, p.steady = true, family.revision, always
 	b := builder{
 		version: &version{at: &p.ca.at, crl: -1},
-		judge:   judge{validator: l.validator},
-		read:    func(f rpki.ManifestFile, buf []byte) ([]byte, error) { return l.index.folder.Read(f.Name, buf) },
+		judge:   judge{validator: l.validator, listOnly: e.anchor == l.nobody},
+		read:    l.index.read,
 		kindOf:  unchainedKindOf, known: []*version{p.good, p.attempt}, walk: w,
 	}
 	if !e.unchained {

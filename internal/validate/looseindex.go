@@ -19,6 +19,7 @@ type looseIndex struct {
 
 	files    map[string]looseFile
 	families map[rpki.KeyID]*family
+	crls     map[string][]byte     // whose lists are needed at each change, even while the file is being rewritten
 	roots    map[string]*looseRoot // the self-signed certificates
 	broken   map[string]Problem    // the files that name no issuer
 }
@@ -52,8 +53,15 @@ func newLooseIndex(v *Validator, folder Folder) looseIndex {
 	return looseIndex{
 		validator: v, folder: folder, retry: true,
 		files: map[string]looseFile{}, families: map[rpki.KeyID]*family{},
-		roots: map[string]*looseRoot{}, broken: map[string]Problem{},
+		crls: map[string][]byte{}, roots: map[string]*looseRoot{}, broken: map[string]Problem{},
 	}
+}
+
+func (x *looseIndex) read(f rpki.ManifestFile, buf []byte) ([]byte, error) {
+	if der, ok := x.crls[f.Name]; ok {
+		return der, nil
+	}
+	return x.folder.Read(f.Name, buf)
 }
 
 // A sighting is what a first look at a file shows.
@@ -62,6 +70,7 @@ type sighting struct {
 	path      string
 	issuerURI string
 	root      *looseRoot
+	crl       []byte
 	defect    *rpki.Defect
 }
 
@@ -112,7 +121,7 @@ func (s *sighting) identify(der []byte, p rpki.Profile) (err error) {
 	switch looseKindOf(s.path) {
 	case objectCRL:
 		crl, err := rpki.ParseCRL(der, p)
-		s.issuer = crl.AuthorityKeyID
+		s.issuer, s.crl = crl.AuthorityKeyID, bytes.Clone(der)
 		return err
 	case objectROA:
 		var roa *rpki.ROA
@@ -161,6 +170,9 @@ func (x *looseIndex) record(s *sighting) {
 		if s.issuerURI != "" && (f.issuerURI == "" || s.issuerURI < f.issuerURI) {
 			f.issuerURI = s.issuerURI
 		}
+		if s.crl != nil {
+			x.crls[s.path] = s.crl
+		}
 		x.changes++
 		f.hashes[s.path], f.revision = s.hash, x.changes
 	case s.defect != nil:
@@ -178,6 +190,7 @@ func (x *looseIndex) remove(path string) {
 		}
 	}
 	delete(x.files, path)
+	delete(x.crls, path)
 	delete(x.roots, path)
 	delete(x.broken, path)
 }

@@ -111,7 +111,7 @@ func (w *walk) withExtras(t *canonical.Table, r *Report) *canonical.Table {
 		}); !ok {
 			n := w.nodes[a.Origin.CA]
 			v, o := n.object(a.Origin.Object)
-			defect := defectf(codeTooManyPeers, "draft-ietf-sidrops-aspa-profile-29", "the ASPAs of AS%d together pass the limit of %d providers", a.Customer, canonical.MaxProviders)
+			defect := defectf(codeTooManyProviders, "draft-ietf-sidrops-aspa-profile-29", "the ASPAs of AS%d together pass the limit of %d providers", a.Customer, canonical.MaxProviders)
 			r.Problems = append(r.Problems, faultAt(v.uri(o), defect).problem(n.anchor, ObjectRejected))
 		}
 	}

@@ -36,6 +36,15 @@ func (p *point) fail(f *fault) {
 	}
 }
 
+// shown returns the version to evaluate: the last good one while it is usable,
+// and then the newest that lists anything, so that its ROAs can be explained.
+func (p *point) shown(now canonical.Time) *version {
+	if p.attempt == nil || p.good != nil && (len(p.attempt.objects) == 0 || p.good.check(now) == nil) {
+		return p.good
+	}
+	return p.attempt
+}
+
 // A version is one state of a publication point. It is immutable once built.
 type version struct {
 	at       *rpki.Location

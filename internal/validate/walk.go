@@ -3,7 +3,6 @@ package validate
 import (
 	"cmp"
 	"context"
-	"slices"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
@@ -25,7 +24,7 @@ type walk struct {
 	problems []Problem
 	failed   map[*anchor]*Problem // anchors without a usable certificate
 	reached  map[*anchor]map[string]bool
-	claims   map[*point]claims
+	claims   map[*point]rpki.Resources
 	pending  int
 	steady   period
 }
@@ -40,7 +39,7 @@ func (v *Validator) newWalk(ctx context.Context, now canonical.Time) *walk {
 		order:   make([]uint32, 0, v.nodeIDs.size),
 		failed:  make(map[*anchor]*Problem),
 		reached: make(map[*anchor]map[string]bool),
-		claims:  make(map[*point]claims),
+		claims:  make(map[*point]rpki.Resources),
 	}
 }
 
@@ -108,15 +107,22 @@ func (w *walk) failAnchor(a *anchor, defect *rpki.Defect) *Problem {
 	return &p
 }
 
-// descend visits the edges and all that is valid below them.
+// descend visits the edges and all that is valid below them. Further
+// certificates for a point wait until nothing else is left, when it is known
+// what that point and those below it claim.
 func (w *walk) descend(edges []edge) {
 	w.found.Add(int64(len(edges)))
-	for len(edges) > 0 && w.ctx.Err() == nil {
+	var later []edge
+	for len(edges)+len(later) > 0 {
 		w.round++
-		var later []edge
+		repeats := len(edges) == 0
+		if repeats {
+			edges, later = later, nil
+			clear(w.claims)
+		}
 		admitted := edges[:0]
 		for _, e := range edges {
-			switch w.admit(&e) {
+			switch w.admit(&e, repeats) {
 			case visitNow:
 				admitted = append(admitted, e)
 			case visitLater:
@@ -134,17 +140,17 @@ func (w *walk) descend(edges []edge) {
 		if w.ctx.Err() != nil {
 			return
 		}
-		edges = w.expand(admitted, pending, later)
+		edges = w.expand(admitted, pending)
 	}
 }
 
-// expand records a round's nodes, and appends their valid children to next.
-func (w *walk) expand(visited []edge, pending []bool, next []edge) []edge {
+// expand records a round's nodes, and returns the edges of their valid children.
+func (w *walk) expand(visited []edge, pending []bool) []edge {
 	children := 0
 	for i := range visited {
 		children += len(w.nodes[visited[i].id].children)
 	}
-	next = slices.Grow(next, children)
+	next := make([]edge, 0, children)
 	for i := range visited {
 		id := visited[i].id
 		n := w.nodes[id]
@@ -168,7 +174,7 @@ func (w *walk) visit(e *edge) (pending bool) {
 	p := e.point
 	pending = w.layout.refresh(p, e, w)
 	s := setting{
-		anchor: e.anchor, version: cmp.Or(p.good, p.attempt), failure: p.failure,
+		anchor: e.anchor, version: p.shown(w.now), failure: p.failure,
 		resources: e.resources, unchained: e.unchained, blocked: e.blocked != nil,
 	}
 	if pending && s.version == nil {
