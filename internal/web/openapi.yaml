@@ -33,7 +33,7 @@ paths:
   /rpki.json:
     get: &table
       summary: The table, in rpki-client's JSON
-      parameters:
+      parameters: &selection
         - $ref: "#/components/parameters/SelectASN"
         - $ref: "#/components/parameters/SelectPrefix"
         - $ref: "#/components/parameters/FilterASN"
@@ -55,13 +55,7 @@ paths:
         schema: {type: string, enum: [json, csv, bird, openbgpd, jsonext, csvcompat, slurm, slurm2, stayrtr]}
     get:
       summary: The table, in any format
-      parameters:
-        - $ref: "#/components/parameters/SelectASN"
-        - $ref: "#/components/parameters/SelectPrefix"
-        - $ref: "#/components/parameters/FilterASN"
-        - $ref: "#/components/parameters/FilterPrefix"
-        - $ref: "#/components/parameters/Include"
-        - $ref: "#/components/parameters/Exclude"
+      parameters: *selection
       responses:
         "200": {description: The table, content: {application/json: {}, text/csv: {}, text/plain: {}}}
         "304": {description: The client has this table}
