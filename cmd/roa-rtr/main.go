@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -20,10 +19,6 @@ const (
 	exitUsage   = 2
 	exitPartial = 3 // a table that lacks a whole anchor or source
 )
-
-// gcPercent trades a little time for memory: most of the heap is long-lived
-// and cheap to mark, and Go's default would let it double.
-const gcPercent = 40
 
 // An exitError ends the program with a status of its own. If it wraps nothing, all has been said.
 type exitError struct {
@@ -40,9 +35,6 @@ func usageErrorf(format string, args ...any) error {
 func main() { os.Exit(run(os.Args)) }
 
 func run(argv []string) int {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal kills

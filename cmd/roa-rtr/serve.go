@@ -125,6 +125,7 @@ func serve(ctx context.Context, c daemon.Config, alongside, onHangup attendant) 
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
+	governMemory(c.Sources.Validates())
 	d, err := daemon.New(ctx, c)
 	if err != nil {
 		return err

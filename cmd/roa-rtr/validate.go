@@ -37,6 +37,7 @@ source, 1 with no table, and 2 on a wrong command line.`,
 				return err
 			}
 			c.Log = sources.logger()
+			governMemory(c.Sources.Validates())
 			started := time.Now()
 			show, erase := progressDisplay(os.Stderr)
 			outcome, err := daemon.Once(cmd.Context(), c, show)

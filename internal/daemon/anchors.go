@@ -24,7 +24,7 @@ type trust struct {
 func loadTrust(s *Sources) (*trust, error) {
 	t := &trust{builtin: len(s.TALs)+len(s.AnchorCerts) == 0}
 	var tals []*rpki.TAL
-	if t.builtin && s.validates() {
+	if t.builtin && s.Validates() {
 		tals = fetch.BuiltinTALs()
 	}
 	for _, path := range s.TALs {
@@ -80,7 +80,7 @@ func (in *inputs) fingerprint(routers *rtrserve.Config) string {
 		}
 		add(kind, path)
 	}
-	if s.validates() {
+	if s.Validates() {
 		add("profile", s.Profile.String())
 		for _, a := range t.anchors {
 			add("anchor", string(a.SPKI()))

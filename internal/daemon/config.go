@@ -57,8 +57,8 @@ func (s *Sources) Fetches() bool { return s.Fetch || !s.hasFolders() && len(s.Fe
 
 func (s *Sources) hasFolders() bool { return s.RepoDir != "" || len(s.ROADirs) > 0 }
 
-// validates reports whether any source is RPKI objects rather than a ready table.
-func (s *Sources) validates() bool { return s.Fetches() || s.hasFolders() }
+// Validates reports whether any source is RPKI objects rather than a ready table.
+func (s *Sources) Validates() bool { return s.Fetches() || s.hasFolders() }
 
 // maxCABundle bounds a file of CA certificates.
 const maxCABundle = 16 << 20

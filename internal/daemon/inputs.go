@@ -98,7 +98,7 @@ func (in *inputs) start(ctx context.Context, state *stateLock) (err error) {
 	if in.config.SkipChain {
 		in.log.Warn("--insecure-skip-chain is on: anyone can make a ROA that is accepted; use it in a lab only")
 	}
-	if !in.config.validates() && !in.trust.builtin {
+	if !in.config.Validates() && !in.trust.builtin {
 		in.log.Warn("--tal and --anchor-cert have no effect on a --vrp-source; add --fetch, --repo-dir or --roa-dir to use them")
 	}
 	if in.config.Fetches() {

@@ -150,7 +150,7 @@ func (p *publisher) commit(step transition) {
 // exactly what they would get there, in every version of the protocol.
 func (p *publisher) leader(e *edition) *history.Leader {
 	if e.feed == nil || e.feed.Upstream == nil || len(p.config.Sources.Feeds) != 1 ||
-		p.config.Sources.validates() || len(p.config.SLURM.Files) > 0 || e.served != e.feed.Table {
+		p.config.Sources.Validates() || len(p.config.SLURM.Files) > 0 || e.served != e.feed.Table {
 		return nil
 	}
 	up, keys, aspas := e.feed.Upstream, !p.config.RTR.NoRouterKeys, p.config.RTR.ASPA

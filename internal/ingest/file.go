@@ -13,6 +13,7 @@ import (
 	"hash/maphash"
 	"io/fs"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -26,7 +27,7 @@ const timestampGrain = 2 * time.Second
 var errNotRegular = errors.New("not a regular file")
 
 // readObject returns a regular file of at most rpki.MaxObjectSize bytes, in buf
-// if it fits. It makes four system calls, where package os makes ten, and a
+// if it fits. It then makes three system calls, where package os makes ten, and a
 // full run reads half a million files.
 func readObject(path string, buf []byte) ([]byte, error) {
 	data, err := readWhole(path, buf)
@@ -37,12 +38,17 @@ func readObject(path string, buf []byte) ([]byte, error) {
 }
 
 func readWhole(path string, buf []byte) ([]byte, error) {
-	// O_NONBLOCK keeps a named pipe from holding up the open.
-	fd, err := uninterrupted(func() (int, error) { return unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0) })
+	fd, err := openForReading(path)
 	if err != nil {
 		return nil, err
 	}
 	defer unix.Close(fd) //nolint:errcheck // nothing was written
+	// A pipe or a terminal cannot be read at an offset, so this waits for neither.
+	if buf = buf[:cap(buf)]; len(buf) > 0 {
+		if n, err := unix.Pread(fd, buf, 0); err == nil && n > 0 && n < len(buf) {
+			return buf[:n], nil
+		}
+	}
 	var st unix.Stat_t
 	switch err := unix.Fstat(fd, &st); {
 	case err != nil:
@@ -65,6 +71,22 @@ func readWhole(path string, buf []byte) ([]byte, error) {
 		buf = buf[:len(buf)+n]
 	}
 	return buf, nil
+}
+
+// notOwner is set once a file has refused noAccessTime, which only its owner may ask for.
+var notOwner atomic.Bool
+
+func openForReading(path string) (int, error) {
+	// O_NONBLOCK keeps a named pipe from holding up the open.
+	const flags = unix.O_RDONLY | unix.O_NONBLOCK | unix.O_NOCTTY | unix.O_CLOEXEC
+	if !notOwner.Load() {
+		fd, err := uninterrupted(func() (int, error) { return unix.Open(path, flags|noAccessTime, 0) })
+		if !errors.Is(err, unix.EPERM) {
+			return fd, err
+		}
+		notOwner.Store(true)
+	}
+	return uninterrupted(func() (int, error) { return unix.Open(path, flags, 0) })
 }
 
 func uninterrupted(call func() (int, error)) (int, error) {

@@ -1,8 +1,10 @@
 package validate
 
 import (
+	"bytes"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
@@ -15,6 +17,13 @@ type judge struct {
 	listOnly  bool           // the objects cannot become valid here, so their signatures do not matter
 	directory string         // the publication point; empty for loose files, whose place says nothing
 	crlURI    string
+	// lastCRL saves reading again the CRL that was just judged.
+	lastCRL atomic.Pointer[judgedCRL]
+}
+
+type judgedCRL struct {
+	*rpki.CRL
+	hash rpki.Hash
 }
 
 func (j *judge) profile() rpki.Profile { return j.validator.config.Profile }
@@ -67,11 +76,12 @@ func (j *judge) certificate(o *object, name string, der []byte) error {
 }
 
 func (j *judge) crl(o *object, name string, der []byte) error {
-	crl, err := rpki.ParseCRL(der, j.profile())
+	crl, err := rpki.ParseCRL(bytes.Clone(der), j.profile())
 	if err != nil {
 		return err
 	}
 	o.validity, o.tolerated = periodOf(crl.ThisUpdate, crl.NextUpdate), crl.Tolerated
+	j.lastCRL.Store(&judgedCRL{crl, o.hash})
 	o.pack(name, crl.Number, rpki.Resources{}, nil)
 	j.validator.signatures.Add(1)
 	return crl.VerifyIssuedBy(j.verifier)

@@ -182,30 +182,32 @@ func (b *builder) examine(f rpki.ManifestFile, buf []byte) object {
 	return b.judge.judge(f, b.kindOf(f.Name), der)
 }
 
-// applyCRL marks the objects that the deciding CRL revokes, and reports whether
-// it revokes the manifest. The list is read again rather than kept: it is
-// needed only here, and may be long.
+// applyCRL marks the objects that the deciding CRL revokes, and reports whether it revokes the manifest.
 func (b *builder) applyCRL() (manifestRevoked bool, failure *fault) {
 	o := &b.objects[b.crl]
-	defect := o.defect()
-	if defect == nil {
-		withBuffer(func(buf []byte) {
-			var der []byte
-			if der, defect = b.open(o.listing(), buf); defect != nil {
-				return
-			}
-			crl, err := rpki.ParseCRL(der, b.judge.profile())
-			if defect = asDefect(err); defect != nil {
-				return
-			}
-			for i := range b.objects {
-				b.objects[i].revoked = b.objects[i].kind != objectCRL && crl.Revokes(b.objects[i].serial())
-			}
-			manifestRevoked = b.hasManifest() && crl.Revokes(b.manifest.serial)
-		})
-	}
+	crl, defect := b.revocations(o)
 	if defect != nil {
 		return false, faultAt(b.uri(o), defect)
 	}
-	return manifestRevoked, nil
+	for i := range b.objects {
+		b.objects[i].revoked = b.objects[i].kind != objectCRL && crl.Revokes(b.objects[i].serial())
+	}
+	return b.hasManifest() && crl.Revokes(b.manifest.serial), nil
+}
+
+// revocations returns a CRL's list. That of a CRL known from an earlier version
+// is read again rather than kept: it is needed only here, and may be long.
+func (b *builder) revocations(o *object) (*rpki.CRL, *rpki.Defect) {
+	if o.defect() != nil {
+		return nil, o.defect()
+	}
+	if last := b.judge.lastCRL.Load(); last != nil && last.hash == o.hash {
+		return last.CRL, nil
+	}
+	der, defect := b.open(o.listing(), nil)
+	if defect != nil {
+		return nil, defect
+	}
+	crl, err := rpki.ParseCRL(der, b.judge.profile())
+	return crl, asDefect(err)
 }
