@@ -28,8 +28,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
-	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
 )
 
 const (

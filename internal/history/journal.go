@@ -8,7 +8,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 )
 
 const (

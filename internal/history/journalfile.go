@@ -11,7 +11,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 )
 
 // Records are numbered from 1. The two indexes have keys only, which end in a

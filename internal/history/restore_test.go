@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
-	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
 )
 
 func TestARestartGoesOnWhereItStopped(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"sync"
 	"syscall"
 
-	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 

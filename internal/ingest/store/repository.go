@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 

@@ -42,7 +42,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 )
 
 const (

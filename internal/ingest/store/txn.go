@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/roa-rtr/roa-rtr/internal/ingest/store/boltfile"
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 
