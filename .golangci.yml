@@ -4,6 +4,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errorlint
     - gocritic
@@ -14,6 +15,93 @@ linters:
     - revive
     - unconvert
     - usestdlibvars
+  settings:
+    # Imports point against the flow of data; docs/architecture.md has the table.
+    depguard:
+      rules:
+        rpki:
+          files: ["**/internal/rpki/**", "!$test"]
+          list-mode: lax
+          deny: &ours [{pkg: github.com/roa-rtr/roa-rtr, desc: see docs/architecture.md}]
+        canonical:
+          files: ["**/internal/canonical/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+        forge:
+          files: ["**/internal/forge/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+        boltfile:
+          files: ["**/internal/boltfile/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+        ingest:
+          files: ["**/internal/ingest/**", "!$test", "!**/rsynctest/**"]
+          list-mode: lax
+          allow:
+            - github.com/roa-rtr/roa-rtr/internal/ingest
+            - github.com/roa-rtr/roa-rtr/internal/rpki$
+            - github.com/roa-rtr/roa-rtr/internal/canonical$
+            - github.com/roa-rtr/roa-rtr/internal/rtr$
+            - github.com/roa-rtr/roa-rtr/internal/boltfile$
+          deny: *ours
+        validate:
+          files: ["**/internal/validate/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/roa-rtr/roa-rtr/internal/rpki$
+            - github.com/roa-rtr/roa-rtr/internal/canonical$
+          deny: *ours
+        inspect:
+          files: ["**/internal/inspect/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/roa-rtr/roa-rtr/internal/rpki$
+          deny: *ours
+        slurm:
+          files: ["**/internal/slurm/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/roa-rtr/roa-rtr/internal/canonical$
+          deny: *ours
+        history:
+          files: ["**/internal/history/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/roa-rtr/roa-rtr/internal/canonical$
+            - github.com/roa-rtr/roa-rtr/internal/boltfile$
+          deny: *ours
+        rtr:
+          files: ["**/internal/rtr/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/roa-rtr/roa-rtr/internal/canonical$
+          deny: *ours
+        rtrserve:
+          files: ["**/internal/rtrserve/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/roa-rtr/roa-rtr/internal/rtr$
+            - github.com/roa-rtr/roa-rtr/internal/history$
+            - github.com/roa-rtr/roa-rtr/internal/canonical$
+          deny: *ours
+        export:
+          files: ["**/internal/export/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/roa-rtr/roa-rtr/internal/canonical$
+          deny: *ours
+        web:
+          files: ["**/internal/web/**", "!$test"]
+          list-mode: lax
+          deny:
+            - {pkg: github.com/roa-rtr/roa-rtr/internal/daemon, desc: the daemon implements web.Backend}
+            - {pkg: github.com/roa-rtr/roa-rtr/internal/forge, desc: the forge is for tests and the demo}
+        daemon:
+          files: ["**/internal/daemon/**", "!$test"]
+          list-mode: lax
+          deny:
+            - {pkg: github.com/roa-rtr/roa-rtr/internal/forge, desc: the forge is for tests and the demo}
   exclusions:
     presets:
       - std-error-handling
