@@ -15,7 +15,7 @@ const (
 	Patience = time.Minute
 
 	pollInterval = 100 * time.Millisecond
-	shownLines   = 40
+	shownLines   = 25
 )
 
 // A Process is a program that runs until it is killed or its test ends.

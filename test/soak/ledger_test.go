@@ -12,13 +12,19 @@ import (
 	"github.com/roa-rtr/roa-rtr/test/harness"
 )
 
-// editions says, for each repository, how often it had changed. A repository
-// publishes that number as the AS of its marker, so a table names the editions
-// that it must equal, however far each fetch lags.
-type editions [repositories]uint32
+// editions says, for each publication point, in which edition of its repository
+// it last changed; 0 if it yields nothing. A point publishes that number as the
+// AS of its marker, so a table names what it must equal, however far fetching lags.
+type editions [repositories][pointsPerRepository]uint32
 
-func marker(repo int) netip.Prefix {
-	return netip.PrefixFrom(netip.AddrFrom4([4]byte{192, 0, 2, byte(repo)}), 32)
+func marker(repo, point int) netip.Prefix {
+	return netip.PrefixFrom(netip.AddrFrom4([4]byte{172, 16, byte(repo), byte(point)}), 32)
+}
+
+// contents are what one edition of a publication point holds.
+type contents struct {
+	vrps     harness.Table
+	children []int // whose certificates are sound
 }
 
 // A position is what an End of Data names.
@@ -34,18 +40,24 @@ type ledger struct {
 	t *testing.T
 
 	mu        sync.Mutex
-	published [repositories]map[uint32]harness.Table
-	newest    editions
+	published [repositories][pointsPerRepository]map[uint32]contents
+	newest    editions // of every point, even one that yields nothing
+	current   editions
+	whole     [repositories]map[[pointsPerRepository]uint32]bool // states that a repository has really been in
 	named     map[position]editions
 	sessions  map[byte]uint16 // by version
 	held      map[string]editions
-	checked   int
+
+	checked, mixed int
 }
 
 func newLedger(t *testing.T) *ledger {
 	l := &ledger{t: t, named: map[position]editions{}, sessions: map[byte]uint16{}, held: map[string]editions{}}
-	for i := range l.published {
-		l.published[i] = map[uint32]harness.Table{}
+	for repo := range repositories {
+		l.whole[repo] = map[[pointsPerRepository]uint32]bool{}
+		for point := range pointsPerRepository {
+			l.published[repo][point] = map[uint32]contents{}
+		}
 	}
 	return l
 }
@@ -53,21 +65,47 @@ func newLedger(t *testing.T) *ledger {
 func (l *ledger) String() string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return fmt.Sprintf("editions %v, %d tables checked at %d positions", l.newest, l.checked, len(l.named))
+	return fmt.Sprintf("%d tables checked at %d positions (%d mixed two editions of a repository)", l.checked, len(l.named), l.mixed)
 }
 
-func (l *ledger) publish(repo int, edition uint32, table harness.Table) {
+// publish notes the points that an edition changed. Together they must give the forge's table.
+func (l *ledger) publish(repo int, edition uint32, changed map[int]contents, forged harness.Table) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.published[repo][edition], l.newest[repo] = table, edition
+	for point, c := range changed {
+		l.published[repo][point][edition], l.newest[repo][point] = c, edition
+	}
+	table := harness.Table{}
+	if err := cmp.Or(l.gather(table, &l.newest, repo, 0), table.Check(forged)); err != nil {
+		l.t.Fatalf("the ledger and the forge disagree: %v", err)
+	}
+	l.current[repo] = markersIn(table)[repo]
+	l.whole[repo][l.current[repo]] = true
+}
+
+// gather adds to table what a point and those below it yield in those editions.
+func (l *ledger) gather(table harness.Table, e *editions, repo, point int) error {
+	c, ok := l.published[repo][point][e[repo][point]]
+	if !ok {
+		return fmt.Errorf("point %d of repository %d is missing or long out of date", point, repo)
+	}
+	maps.Copy(table, c.vrps)
+	for _, child := range c.children {
+		if err := l.gather(table, e, repo, child); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // forgetOld makes it a fault to serve anything but the newest editions, or later ones.
 func (l *ledger) forgetOld() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for i, tables := range l.published {
-		maps.DeleteFunc(tables, func(edition uint32, _ harness.Table) bool { return edition < l.newest[i] })
+	for repo, points := range l.published {
+		for point, all := range points {
+			maps.DeleteFunc(all, func(edition uint32, _ contents) bool { return edition < l.newest[repo][point] })
+		}
 	}
 }
 
@@ -75,9 +113,9 @@ func (l *ledger) forgetOld() {
 func (l *ledger) record(router string, at position, table harness.Table) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	e, err := l.identify(table)
-	if err != nil {
-		return fmt.Errorf("wrong table at %+v: %w", at, err)
+	e := markersIn(table)
+	if err := l.check(table, &e); err != nil {
+		return fmt.Errorf("wrong table at %+v, of editions %v: %w", at, e, err)
 	}
 	if earlier, ok := l.named[at]; ok && earlier != e {
 		return fmt.Errorf("%+v names two tables, of editions %v and %v", at, earlier, e)
@@ -87,41 +125,47 @@ func (l *ledger) record(router string, at position, table harness.Table) error {
 	}
 	l.named[at], l.sessions[at.version], l.held[router] = e, at.session, e
 	l.checked++
+	for repo, state := range e {
+		if !l.whole[repo][state] {
+			l.mixed++
+			break
+		}
+	}
 	return nil
 }
 
-func (l *ledger) identify(table harness.Table) (e editions, err error) {
+func markersIn(table harness.Table) (e editions) {
 	for v := range table {
-		for i := range e {
-			if v.Prefix == marker(i) {
-				e[i] = v.ASN
-			}
+		if a := v.Prefix.Addr().AsSlice(); len(a) == 4 && a[2] < repositories && a[3] < pointsPerRepository &&
+			v.Prefix == marker(int(a[2]), int(a[3])) {
+			e[a[2]][a[3]] = v.ASN
 		}
 	}
+	return e
+}
+
+// check goes point by point, because that is the unit of change (RFC 9286
+// section 6): a validation that overlaps a fetch may see it in only some points.
+func (l *ledger) check(table harness.Table, e *editions) error {
 	want := make(harness.Table, len(table))
-	for i, edition := range e {
-		part, ok := l.published[i][edition]
-		if !ok {
-			return e, fmt.Errorf("repository %d is at edition %d, which is missing or long replaced", i, edition)
+	for repo := range repositories {
+		if err := l.gather(want, e, repo, 0); err != nil {
+			return err
 		}
-		maps.Copy(want, part)
 	}
-	if err := table.Check(want); err != nil {
-		return e, fmt.Errorf("editions %v: %w", e, err)
-	}
-	return e, nil
+	return table.Check(want)
 }
 
 func (l *ledger) upToDate(router string) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if held := l.held[router]; held != l.newest {
-		return fmt.Errorf("%s holds editions %v, want %v", router, held, l.newest)
+	if held := l.held[router]; held != l.current {
+		return fmt.Errorf("%s holds editions %v, want %v", router, held, l.current)
 	}
 	return nil
 }
 
-// checkOrder requires that the serial moved only when a repository did, and that none went back.
+// checkOrder requires that the serial moved only when a point did, and that none went back.
 func (l *ledger) checkOrder() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -131,7 +175,9 @@ func (l *ledger) checkOrder() {
 		before, after := l.named[from], l.named[to]
 		sound := (from.serial == to.serial) == (before == after)
 		for repo := range before {
-			sound = sound && before[repo] <= after[repo]
+			for point, edition := range after[repo] {
+				sound = sound && (edition == 0 || edition >= before[repo][point])
+			}
 		}
 		if !sound {
 			l.t.Errorf("%+v has editions %v, but %+v has %v", from, before, to, after)
