@@ -165,6 +165,13 @@ func output(command ...string) (string, error) {
 	return stdout.String(), nil
 }
 
+func run(t *testing.T, command []string) {
+	t.Helper()
+	if _, err := output(command...); err != nil {
+		t.Fatal(err)
+	}
+}
+
 func parseVRP(prefix, maxLength, asn string) (harness.VRP, error) {
 	p, err := netip.ParsePrefix(prefix)
 	if err != nil {

@@ -77,7 +77,7 @@ func runFRR(t *testing.T, cache netip.AddrPort, bgpPort uint16, rest string) frr
 	harness.Start(t, confined(t, "/run/frr", bgpd, "-M", "rpki", "--config_file", config, "--log", "stdout",
 		"--skip_runas", "--no_zebra", "--listenon", "127.0.0.3", "--bgp_port", fmt.Sprint(bgpPort), "--vty_port", "0",
 		"--vty_socket", dir, "--pid_file", filepath.Join(dir, "pid"))...)
-	f := frr{vtysh: []string{vtysh, "--vty_socket", dir, "--config_dir", dir, "-d", "bgpd", "-c"}}
+	f := frr{vtysh: []string{vtysh, "--histfile", filepath.Join(dir, "history"), "--vty_socket", dir, "--config_dir", dir, "-d", "bgpd", "-c"}}
 	f.listing = listing{[][]string{with(f.vtysh, "show rpki prefix-table")}, regexp.MustCompile(`(?m)^` + rtrlibLine)}
 	return f
 }

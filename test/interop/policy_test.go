@@ -98,11 +98,13 @@ func TestBIRDRejectsARouteWhileItIsInvalid(t *testing.T) {
 	}
 }
 
+// FRR 8.4 now and then fails to take a rejected route back by itself, although its table is right.
 func TestFRRRejectsARouteWhileItIsInvalid(t *testing.T) {
 	l, port := newPeering(t, "vtysh")
 	f := runFRR(t, l.RTR, port, frrNeighbour)
 	l.flipROA(func(valid bool) {
 		l.await(f)
+		run(t, with(f.vtysh, "clear bgp ipv4 unicast * soft in"))
 		awaitRoute(t, with(f.vtysh, "show bgp ipv4 unicast"), valid)
 	})
 }
@@ -122,9 +124,7 @@ func TestGoBGPRejectsARouteWhileItIsInvalid(t *testing.T) {
 	g := runGoBGP(t, l.RTR, int(port), goBGPNeighbour)
 	l.flipROA(func(valid bool) {
 		l.await(g)
-		if _, err := output(with(g.gobgp, "neighbor", "127.0.0.2", "softresetin")...); err != nil {
-			t.Fatal(err)
-		}
+		run(t, with(g.gobgp, "neighbor", "127.0.0.2", "softresetin"))
 		awaitRoute(t, with(g.gobgp, "global", "rib"), valid)
 	})
 }
