@@ -1,6 +1,7 @@
 package rtr
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,7 +25,7 @@ const (
 var (
 	errCacheReset = errors.New("the cache cannot update from that serial")
 	errBareClose  = errors.New("the cache closed the connection without an answer")
-	errTooLarge   = fmt.Errorf("the cache's data exceeds the limit of %d MB", maxTableBytes>>20)
+	errTooLarge   = fmt.Errorf("the cache's data exceeds the limit of %d MiB", maxTableBytes>>20)
 )
 
 // A State is what a cache said, as of one End of Data.
@@ -47,8 +48,9 @@ func (r refusal) Unwrap() error { return r.report }
 // A client is one connection to a cache.
 type client struct {
 	link
-	in     *Reader
-	anchor canonical.Anchor
+	in       *Reader
+	anchor   canonical.Anchor
+	maxBytes int
 
 	ctx  context.Context // ends with the connection; its cause says why
 	drop context.CancelCauseFunc
@@ -65,7 +67,7 @@ func connect(ctx context.Context, config DialConfig, v Version) (*client, error)
 	if err != nil {
 		return nil, err
 	}
-	c := &client{link: l, in: NewReader(l.stream, clientBuffer), anchor: config.Anchor, version: v}
+	c := &client{link: l, in: NewReader(l.stream, clientBuffer), anchor: config.Anchor, maxBytes: cmp.Or(config.maxBytes, maxTableBytes), version: v}
 	c.ctx, c.drop = context.WithCancelCause(ctx)
 	context.AfterFunc(c.ctx, func() { l.socket.Close() })
 	return c, nil
@@ -122,7 +124,7 @@ func (c *client) query(held State) (State, error) {
 // readAnswer reads from after the Cache Response to the End of Data.
 func (c *client) readAnswer(held State, session uint16, progress *time.Timer) (State, error) {
 	u := newUpdate(held.Table, c.anchor)
-	for count, size := 1, 0; size <= maxTableBytes; count++ {
+	for count, size := 1, 0; size <= c.maxBytes; count++ {
 		p, err := c.nextBesidesNotify()
 		if err != nil {
 			return State{}, err
@@ -131,7 +133,7 @@ func (c *client) readAnswer(held State, session uint16, progress *time.Timer) (S
 			if p.field() != session {
 				return State{}, Reportf(CorruptData, p, "an answer in session %d ends in session %d", session, p.field())
 			}
-			return finish(u, p, held.Skipped)
+			return c.finish(u, p, held.Skipped)
 		}
 		if err := u.apply(p); err != nil {
 			return State{}, err
@@ -143,7 +145,7 @@ func (c *client) readAnswer(held State, session uint16, progress *time.Timer) (S
 	return State{}, errTooLarge
 }
 
-func finish(u *update, endOfData PDU, skippedBefore int) (State, error) {
+func (c *client) finish(u *update, endOfData PDU, skippedBefore int) (State, error) {
 	t, err := u.table()
 	if err != nil {
 		return State{}, err
@@ -152,7 +154,7 @@ func finish(u *update, endOfData PDU, skippedBefore int) (State, error) {
 	for _, a := range t.ASPAs() {
 		size += aspaMinLength + 4*len(a.Providers)
 	}
-	if size > maxTableBytes {
+	if size > c.maxBytes {
 		return State{}, errTooLarge
 	}
 	return State{Table: t, Position: endOfData.Position(), Timers: endOfData.timers(), Skipped: skippedBefore + u.skipped}, nil

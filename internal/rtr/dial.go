@@ -39,6 +39,8 @@ type DialConfig struct {
 
 	// Dial opens the TCP connection in place of the system's dialer. MD5 then has no effect.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+
+	maxBytes int // in place of maxTableBytes
 }
 
 // An SSHConfig says how to log in to a cache. With neither a key nor a

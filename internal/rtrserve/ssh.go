@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"crypto/subtle"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -141,7 +142,7 @@ func acceptSSH(s *socket, config *ssh.ServerConfig, spawn func(func())) (stream,
 		_ = req.Reply(wanted, nil) // a dead connection shows at the next read
 		if wanted {
 			spawn(func() { ssh.DiscardRequests(requests) })
-			return stream{channel, func() {
+			return stream{paced(channel, conn.ClientVersion()), func() {
 				_, _ = channel.SendRequest("exit-status", false, ssh.Marshal(struct{ Status uint32 }{}))
 				channel.Close()
 				_ = conn.Wait()
@@ -159,4 +160,28 @@ func firstSession(channels <-chan ssh.NewChannel) (ssh.Channel, <-chan *ssh.Requ
 		_ = offered.Reject(ssh.UnknownChannelType, "only session channels")
 	}
 	return nil, nil, fmt.Errorf("the router opened no SSH session: %w", io.ErrUnexpectedEOF)
+}
+
+// paced returns the channel as the client needs it written. BIRD takes 4,096
+// bytes from libssh each time the socket is readable, and never comes back for
+// more that libssh has already decrypted. With one PDU in each SSH packet,
+// libssh does not get ahead of it.
+func paced(channel io.ReadWriter, clientVersion []byte) io.ReadWriter {
+	if bytes.Contains(clientVersion, []byte("libssh")) {
+		return onePDUAtATime{channel}
+	}
+	return channel
+}
+
+// onePDUAtATime must be given whole PDUs.
+type onePDUAtATime struct{ io.ReadWriter }
+
+func (w onePDUAtATime) Write(pdus []byte) (written int, err error) {
+	for written < len(pdus) && err == nil {
+		rest := pdus[written:]
+		var n int
+		n, err = w.ReadWriter.Write(rest[:binary.BigEndian.Uint32(rest[4:])])
+		written += n
+	}
+	return written, err
 }

@@ -8,9 +8,11 @@ import (
 	"crypto/rand"
 	"encoding/pem"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -146,4 +148,42 @@ func TestSSHWithRtrclient(t *testing.T) {
 	if table, _ := os.ReadFile(output); !bytes.Contains(table, []byte("192.0.2.0/24-24 AS 64496")) {
 		t.Errorf("got %q and %v:\n%s\n%v", table, err, said, s.logged)
 	}
+}
+
+type writeSizes struct {
+	io.Reader
+	sizes []int
+}
+
+func (w *writeSizes) Write(p []byte) (int, error) {
+	w.sizes = append(w.sizes, len(p))
+	return len(p), nil
+}
+
+func TestLibsshGetsOnePDUInEachPacket(t *testing.T) {
+	pdus := wire("01030007 00000008" + "01040000 00000014 01181800 c0000200 0000fbf0")
+	for client, sizes := range map[string][]int{"SSH-2.0-libssh_0.10.6": {8, 20}, "SSH-2.0-OpenSSH_9.2": {28}} {
+		var channel writeSizes
+		if n := must(paced(&channel, []byte(client)).Write(pdus)); n != len(pdus) || !slices.Equal(channel.sizes, sizes) {
+			t.Errorf("%s: %d bytes in writes of %v, want %v", client, n, channel.sizes, sizes)
+		}
+	}
+}
+
+func TestSSHAllowsSixLogins(t *testing.T) {
+	s, tries := newSSHRig(t), 0
+	guess := ssh.PasswordCallback(func() (string, error) { tries++; return "wrong", nil })
+	_, err := ssh.Dial("tcp", s.address(), &ssh.ClientConfig{
+		User: "rpki", Auth: []ssh.AuthMethod{ssh.RetryableAuthMethod(guess, 20)}, HostKeyCallback: ssh.FixedHostKey(s.host.public),
+	})
+	if err == nil || tries < 6 || tries > 7 { // the client may prepare one more before it sees the close
+		t.Errorf("%d tries ended in %v", tries, err)
+	}
+}
+
+func TestAnOversizedKeyFileLeavesTheLastGoodOne(t *testing.T) {
+	s := newSSHRig(t)
+	writeFile(t, s.authorized, bytes.Repeat([]byte("#"), 1<<20+1))
+	wantFetch(t, rtr.DialConfig{Address: s.address(), SSH: &rtr.SSHConfig{Key: s.good.private, HostKey: ssh.FixedHostKey(s.host.public)}}, "")
+	s.wantLogged("authorized_keys exceeds the limit of 1048576 bytes")
 }
