@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -23,22 +24,23 @@ const maxAnswerSize = 64 << 20
 
 // clientFlags says which running server to ask.
 type clientFlags struct {
-	server  *url.URL
+	server  string
 	timeout time.Duration
 }
 
 func (f *clientFlags) register(flags *pflag.FlagSet) {
-	scalar(flags, &f.server, "server", "http://"+defaultHTTPAddress, parseServer, "ask the server at this `URL`")
+	flags.StringVar(&f.server, "server", "http://"+defaultHTTPAddress, "ask the server at this `URL`")
 	scalar(flags, &f.timeout, "timeout", "10s", parseInterval, "give up after this `DURATION`")
 }
 
+// parseServer is not the flag's parser, whose errors would quote a password.
 func parseServer(s string) (*url.URL, error) {
 	if !strings.Contains(s, "://") {
 		s = "http://" + s
 	}
 	u, err := url.Parse(s)
 	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
-		return nil, fmt.Errorf("want a URL such as http://%s", defaultHTTPAddress)
+		return nil, usageErrorf("--server: want a URL such as http://%s", defaultHTTPAddress)
 	}
 	return u, nil
 }
@@ -47,7 +49,11 @@ func parseServer(s string) (*url.URL, error) {
 func (f *clientFlags) get(cmd *cobra.Command, path string, query url.Values) error {
 	ctx, cancel := context.WithTimeout(cmd.Context(), f.timeout)
 	defer cancel()
-	u := f.server.JoinPath(path)
+	server, err := parseServer(f.server)
+	if err != nil {
+		return err
+	}
+	u := server.JoinPath(path)
 	u.RawQuery = query.Encode()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, u.String(), nil)
 	if err != nil {
@@ -55,21 +61,30 @@ func (f *clientFlags) get(cmd *cobra.Command, path string, query url.Values) err
 	}
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
-		return fmt.Errorf("no answer; is 'roa-rtr serve' running there? (--server names another): %w", err)
+		// The outer error quotes the URL, with its user.
+		return fmt.Errorf("%s: %w; is 'roa-rtr serve' running there? --server names another", u.Host, orTimeout(ctx, f.timeout, errors.Unwrap(err)))
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(text.Limit(response.Body, maxAnswerSize))
 	if err != nil {
-		return fmt.Errorf("%s: %w", f.server.Redacted(), err)
+		return fmt.Errorf("%s: %w", u.Host, orTimeout(ctx, f.timeout, err))
 	}
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("%s answered %d: %.500s", f.server.Redacted(), response.StatusCode, body)
+		return fmt.Errorf("%s answered %d: %.500s", u.Host, response.StatusCode, body)
 	}
 	answer := strings.TrimSpace(string(body))
 	if !json.Valid(body) { // which escapes control characters in its own way
 		answer = printableLines(answer)
 	}
 	_, err = fmt.Fprintln(cmd.OutOrStdout(), answer)
+	return err
+}
+
+// orTimeout returns err, or the plainer cause if the time of ctx ran out.
+func orTimeout(ctx context.Context, timeout time.Duration, err error) error {
+	if deadline, _ := ctx.Deadline(); !time.Now().Before(deadline) {
+		return fmt.Errorf("no answer within %v (--timeout)", timeout)
+	}
 	return err
 }
 

@@ -16,8 +16,10 @@ import (
 	"github.com/roa-rtr/roa-rtr/internal/rtr"
 )
 
-// demoPoll is how often the demo asks its own repository.
-const demoPoll = 500 * time.Millisecond
+const (
+	demoRTRAddress = "127.0.0.1:3323"       // needs no privilege
+	demoPoll       = 500 * time.Millisecond // how often the demo asks its own repository
+)
 
 func newDemo() *cobra.Command {
 	var (
@@ -65,7 +67,7 @@ code of 'serve', and keep changing it. It needs no network, privilege or files.`
 	}
 	scalar(cmd.Flags(), &interval, "change-interval", "3s", parseInterval, "change a ROA each `DURATION`")
 	log.register(cmd.Flags())
-	server.register(cmd.Flags(), "127.0.0.1:3323", "1s")
+	server.register(cmd.Flags(), demoRTRAddress, "1s")
 	return configurable(cmd)
 }
 

@@ -122,7 +122,7 @@ func newDump() *cobra.Command {
 			defer cancel()
 			state, err := rtr.Fetch(ctx, config)
 			if err != nil {
-				return fmt.Errorf("%s: %w", config.Address, err)
+				return fmt.Errorf("%s: %w", config.Address, orTimeout(ctx, timeout, err))
 			}
 			return output.write(cmd.OutOrStdout(), state.Table, export.Meta{BuildTime: time.Now(), Session: &state.Session, Serial: &state.Serial})
 		},

@@ -15,6 +15,7 @@ import (
 )
 
 const (
+	defaultRTRAddress  = ":323"
 	defaultHTTPAddress = "127.0.0.1:8323"
 	defaultGuardShare  = 0.2
 )
@@ -50,7 +51,7 @@ type serveFlags struct {
 
 func (f *serveFlags) register(flags *pflag.FlagSet) {
 	f.sourceFlags.register(flags)
-	f.server.register(flags, ":323", "1m")
+	f.server.register(flags, defaultRTRAddress, "1m")
 }
 
 func (f *serveFlags) config() (daemon.Config, error) {

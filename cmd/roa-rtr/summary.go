@@ -94,14 +94,17 @@ func (s summary) print(w io.Writer) {
 		line("tolerated: %s", strings.Join(tolerated, ", "))
 	}
 	for _, err := range s.Lacking {
-		line("missing: %v", err)
+		for cause := range strings.SplitSeq(err.Error(), "\n") {
+			line("missing: %s", cause)
+		}
 	}
 	if t := s.Table; t != nil {
-		line("%d VRPs (%d IPv4, %d IPv6), %d ASPAs and %d router keys in %v",
-			t.Len(), t.Count().IPv4, t.Count().IPv6, len(t.ASPAs()), len(t.RouterKeys()), s.took.Round(time.Millisecond))
+		line("%s (%s IPv4, %s IPv6), %s and %s in %v", view.Plural(t.Len(), "VRP"), view.Number(t.Count().IPv4), view.Number(t.Count().IPv6),
+			view.Plural(len(t.ASPAs()), "ASPA"), view.Plural(len(t.RouterKeys()), "router key"), s.took.Round(time.Millisecond))
 	}
 	if len(s.Reports) > 0 {
-		line("%d CAs and %d ROAs valid; %d objects rejected; %d publication points failed", sum.CAs, sum.ROAs, sum.RejectedObjects, sum.FailedPoints)
+		line("%s and %s valid; %s rejected; %s failed", view.Plural(sum.CAs, "CA"), view.Plural(sum.ROAs, "ROA"),
+			view.Plural(sum.RejectedObjects, "object"), view.Plural(sum.FailedPoints, "publication point"))
 	}
 }
 

@@ -14,22 +14,17 @@ import (
 type shown struct {
 	config     *Config
 	inputs     *inputs  // only what is safe for concurrent use may be touched
+	latest     *reading // whole or not; nil before the first
 	reading    *reading // that is being served; nil before the first
 	waitingFor string
 	state      view.State
 }
 
 func (l *loop) show() {
-	s := &shown{config: l.config, inputs: l.inputs, reading: l.reading, waitingFor: l.waitingFor}
+	s := &shown{config: l.config, inputs: l.inputs, latest: l.latest, reading: l.reading, waitingFor: l.waitingFor}
 	s.state = view.State{SLURM: l.rules.rules, SLURMError: l.rules.err, Guards: l.guard.status()}
-	if l.latest != nil {
-		s.state.Reports, s.state.RefreshDuration = l.latest.reports, l.latest.took
-	}
 	if l.edition != nil {
 		s.state.Unfiltered = l.edition.guarded
-	}
-	if l.reading != nil {
-		s.state.LastRefresh = l.reading.refreshed
 	}
 	l.daemon.shown.Store(s)
 }
@@ -48,6 +43,12 @@ func (b backend) Release()                   { signal(b.release) }
 func (b backend) State() view.State {
 	s := b.shown.Load()
 	state := s.state
+	if s.latest != nil {
+		state.Reports, state.RefreshDuration = s.latest.reports, s.latest.took
+	}
+	if s.reading != nil {
+		state.LastRefresh = s.reading.refreshed
+	}
 	if s.inputs.fetcher != nil {
 		state.DiskError = s.inputs.fetcher.StoreError()
 	}

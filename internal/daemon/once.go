@@ -3,10 +3,13 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/export"
+	"github.com/roa-rtr/roa-rtr/internal/ingest/feed"
+	"github.com/roa-rtr/roa-rtr/internal/slurm"
 	"github.com/roa-rtr/roa-rtr/internal/validate"
 	"github.com/roa-rtr/roa-rtr/internal/web"
 	"github.com/roa-rtr/roa-rtr/internal/web/view"
@@ -42,16 +45,17 @@ func Once(ctx context.Context, c Config, progress func(Progress)) (*Outcome, err
 		}
 		defer state.release()
 	}
+	in.feeds = nil // a single run need not keep the spare ones up to date
 	if err := in.start(ctx, state); err != nil {
 		return nil, err
 	}
 	defer in.close()
 
-	var r *reading
+	var outcome *Outcome
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		r, err = in.readWhole(ctx)
+		outcome, err = in.readOnce(ctx, loader.rules)
 	}()
 	for ticks := time.Tick(progressInterval); ; {
 		select {
@@ -60,20 +64,40 @@ func Once(ctx context.Context, c Config, progress func(Progress)) (*Outcome, err
 				progress(in.progress())
 			}
 		case <-done:
-			if err != nil {
-				return nil, err
-			}
-			return in.outcome(r, loader.state()), nil
+			return outcome, err
 		}
 	}
 }
 
-// readWhole reads until every source has been heard from, or has failed.
+func (in *inputs) readOnce(ctx context.Context, rules *slurm.Rules) (*Outcome, error) {
+	r, err := in.readWhole(ctx)
+	if err != nil {
+		return nil, err
+	}
+	o := &Outcome{Reports: r.reports, Lacking: in.lackingAnchors(r)}
+	if len(in.config.Feeds) > 0 {
+		if f, err := feed.Load(ctx, in.feedConfig); err == nil {
+			r.takeFeed(f)
+		} else {
+			o.Lacking = append(o.Lacking, fmt.Errorf("--vrp-source %w", err))
+		}
+	}
+	if in.usable(r) {
+		o.Table = rules.Apply(new(union).of(r.tables(), canonical.TimeOf(r.time)))
+		o.Meta = export.Meta{BuildTime: r.refreshed, Describe: web.Describer(view.State{Reports: r.reports, SLURM: rules})}
+		if r.refreshed.IsZero() {
+			o.Meta.BuildTime = r.time
+		}
+	}
+	return o, ctx.Err()
+}
+
+// readWhole reads until every folder and repository has been heard from, or has failed.
 func (in *inputs) readWhole(ctx context.Context) (*reading, error) {
-	fetched, fed := in.changes()
+	fetched, _ := in.changes()
 	for {
 		r, err := in.read(ctx)
-		if err != nil || r.waiting == "" && (in.feeds == nil || r.feedsTried) {
+		if err != nil || r.waiting == "" {
 			return r, err
 		}
 		wait := in.config.ScanInterval
@@ -85,7 +109,6 @@ func (in *inputs) readWhole(ctx context.Context) (*reading, error) {
 		select {
 		case <-ctx.Done():
 		case <-fetched:
-		case <-fed:
 		case <-time.After(wait):
 		}
 		if ctx.Err() != nil {
@@ -94,28 +117,14 @@ func (in *inputs) readWhole(ctx context.Context) (*reading, error) {
 	}
 }
 
-func (in *inputs) outcome(r *reading, rules ruleState) *Outcome {
-	o := &Outcome{Reports: r.reports}
+func (in *inputs) lackingAnchors(r *reading) (lacking []error) {
 	working, failed := r.anchors()
 	for _, p := range failed {
-		o.Lacking = append(o.Lacking, errors.New("anchor "+p.Anchor+": "+p.String()))
+		lacking = append(lacking, errors.New("anchor "+p.Anchor+": "+p.String()))
 	}
-	if loose := r.report(canonical.FromLoose); loose != nil && !in.config.SkipChain && len(loose.Anchors) == 0 && len(failed) == 0 {
-		if len(working) == 0 || len(loose.Problems) > 0 {
-			o.Lacking = append(o.Lacking, errors.New("--roa-dir: no certificate there has an anchor's key; name the top of the chain with --tal or --anchor-cert"))
-		}
+	loose := r.report(canonical.FromLoose)
+	if loose != nil && !in.config.SkipChain && len(loose.Anchors)+len(failed) == 0 && (len(working) == 0 || len(loose.Problems) > 0) {
+		lacking = append(lacking, errors.New("--roa-dir: no certificate there has an anchor's key; name the top of the chain with --tal or --anchor-cert"))
 	}
-	if r.feed == nil {
-		for _, f := range in.feedStatus() {
-			o.Lacking = append(o.Lacking, errors.New("--vrp-source "+f.Source+": "+f.LastError))
-		}
-	}
-	if in.usable(r) {
-		o.Table = rules.rules.Apply(new(union).of(r.tables(), canonical.TimeOf(r.time)))
-		o.Meta = export.Meta{BuildTime: r.refreshed, Describe: web.Describer(view.State{Reports: r.reports, SLURM: rules.rules})}
-		if r.refreshed.IsZero() {
-			o.Meta.BuildTime = r.time
-		}
-	}
-	return o
+	return lacking
 }

@@ -17,8 +17,6 @@ type reading struct {
 	took    time.Duration
 	reports []*validate.Report
 	feed    *feed.Reading // nil if no feed is fresh
-	// feedsTried says that a missing feed has failed, and is not merely slow.
-	feedsTried bool
 	// restored is the stored table, which stands in for the sources after a start.
 	restored *canonical.Table
 
@@ -42,7 +40,11 @@ func (in *inputs) read(ctx context.Context) (*reading, error) {
 	r.refreshed = r.time
 	wasSettled := in.fetcher != nil && in.fetcher.Settled()
 	for _, v := range in.validators {
-		report, err := v.Update(ctx, r.time)
+		update := func() (*validate.Report, error) { return v.Update(ctx, r.time) }
+		report, err := update()
+		if err == nil && report.Source == canonical.FromFetch && in.settled {
+			report, err = steady(report, in.fetcher.Changed(), update)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -58,15 +60,36 @@ func (in *inputs) read(ctx context.Context) (*reading, error) {
 		in.awaitFirstSync(r, wasSettled)
 		r.dateBack(in.fetcher.LastSuccess())
 	}
-	if in.feeds != nil {
-		r.feedsTried = in.feeds.Tried()
-		if current, ok := in.feeds.Current(); ok && r.feedsTried {
-			r.feed = &current
-			r.dateBack(current.Built)
+	if in.feeds != nil && in.feeds.Tried() {
+		if current, ok := in.feeds.Current(); ok {
+			r.takeFeed(current)
 		}
 	}
 	r.took = time.Since(started)
 	return r, nil
+}
+
+// maxRepeats bounds how often a validation is repeated for changes that keep arriving.
+const maxRepeats = 2
+
+// steady repeats a validation during which a repository changed. That one may
+// have seen one CA before the change and another after it, and so lack a VRP
+// that moved between them.
+func steady(report *validate.Report, changed <-chan struct{}, update func() (*validate.Report, error)) (_ *validate.Report, err error) {
+	for i := 0; i < maxRepeats && err == nil; i++ {
+		select {
+		case <-changed:
+			report, err = update()
+		default:
+			return report, nil
+		}
+	}
+	return report, err
+}
+
+func (r *reading) takeFeed(f feed.Reading) {
+	r.feed = &f
+	r.dateBack(f.Built)
 }
 
 func (r *reading) dateBack(t time.Time) {

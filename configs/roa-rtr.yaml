@@ -1,0 +1,95 @@
+# An example configuration: roa-rtr serve --config roa-rtr.yaml
+#
+# As it stands, it fetches the global RPKI and serves routers on port 323.
+# Each key is a flag of the same name, shown with its default or, where it has
+# none, with an example. Remove the # to set it. SIGHUP reloads the file.
+# Relative paths start at the working directory, not at this file.
+
+## Sources. The table is their union.
+
+# TALs or folders of them, in place of the five registries' that are built in.
+#tal: [/etc/roa-rtr/tals]
+# CA certificates to trust as given.
+#anchor-cert: [/etc/roa-rtr/lab-ca.cer]
+
+# With any of the next three, nothing is fetched unless fetch is true.
+#repo-dir: /var/cache/rpki-client
+#roa-dir: [/srv/roas]
+#vrp-source: ["rtr://validator1.example.net:323", "https://validator2.example.net/rpki.json"]
+#fetch: false
+
+# Local exceptions (RFC 8416), applied last.
+#slurm: [/etc/roa-rtr/exceptions.json]
+
+# The rules: standard, strict or legacy.
+#profile: standard
+
+## Refreshing
+
+#state-dir: /var/lib/roa-rtr
+#scan-interval: 5s
+#refresh: 1m
+#rsync: true
+#rsync-refresh: 10m
+# One more CA to trust when fetching over HTTPS.
+#tls-ca: /etc/roa-rtr/https-ca.pem
+# With no successful refresh for this long, routers are sent to their other cache.
+#max-stale: 24h
+
+# An anchor or feed that loses more than this share of its VRPs raises an alarm.
+#mass-withdrawal-share: 0.2
+# Routers keep those VRPs for this long, or until the withdrawal is released.
+#mass-withdrawal-hold: 0
+
+## Routers
+
+#rtr-listen: [":323"]
+#rtr-allow: [192.0.2.0/24, "2001:db8::/32"]
+#rtr-max-connections: 4096
+#rtr-max-per-address: 0
+#rtr-handshake-timeout: 30s
+#notify-interval: 1m
+
+# The timers that routers are given.
+#rtr-refresh: 1h
+#rtr-retry: 10m
+#rtr-expire: 2h
+
+# A router that speaks an older draft of version 2 drops its session at an ASPA.
+# Cap it at version 1 before you switch ASPAs on.
+#aspa: false
+#router-keys: true
+#rtr-max-version: 2
+#rtr-version-cap: [192.0.2.0/28=1]
+
+# Once a listener below is set, plain TCP is served only if rtr-listen is set too.
+#rtr-tls-listen: [":324"]
+#rtr-tls-cert: /etc/roa-rtr/tls.pem
+#rtr-tls-key: /etc/roa-rtr/tls.key
+#rtr-tls-client-ca: /etc/roa-rtr/routers-ca.pem
+#rtr-tls-any-client-address: false
+
+#rtr-ssh-listen: [":8322"]
+#rtr-ssh-host-key: /etc/roa-rtr/ssh_host_key
+#rtr-ssh-authorized-keys: /etc/roa-rtr/authorized_keys
+#rtr-ssh-user: rpki
+#rtr-ssh-password-file: /etc/roa-rtr/ssh-password
+
+#rtr-md5-listen: [":3323"]
+#rtr-md5-key-file: /etc/roa-rtr/md5-keys
+
+## HTTP and the log
+
+# Dumps, the API, metrics and pages. It has no login, so mind who can reach it.
+#http-listen: 127.0.0.1:8323
+# Without a token, refresh and release over HTTP are off.
+#api-token-file: /etc/roa-rtr/api-token
+
+#log-level: info
+#log-format: text
+
+## For labs only
+
+#allow-private-hosts: false
+#insecure-skip-chain: false
+#time: 2030-01-01T00:00:00Z
