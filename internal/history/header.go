@@ -52,11 +52,15 @@ func readHeader(f io.ReaderAt) (header, error) {
 		return header{}, errors.New("its header does not match its checksum")
 	}
 	d := decoder{buf: buf}
-	return header{
+	h := header{
 		vrpBytes: int64(d.uint64()), baseBytes: int64(d.uint64()), bodyBytes: int64(d.uint64()),
 		checksum: d.uint32(), disowned: d.bool(), sources: digest(d.bytes(len(digest{}))),
 		refreshed: d.time(), modified: d.time(),
-	}, nil
+	}
+	if h.vrpBytes < 0 || h.vrpBytes > h.baseBytes || h.baseBytes > h.bodyBytes {
+		return header{}, errors.New("the lengths in its header do not add up")
+	}
+	return h, nil
 }
 
 // bodyWriter adds to a body, and keeps its header in step.

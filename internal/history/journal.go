@@ -13,8 +13,10 @@ import (
 
 const (
 	journalFileName = "journal.db"
-	maxQueueBytes   = 32 << 20 // of the records that are not on disk
-	journalBatch    = 1000     // records written, or removed, in one transaction
+
+	maxQueueBytes     = 64 << 20  // of the records that wait for the disk: enough for the loss of the global table
+	maxMemoryBytes    = 32 << 20  // of a journal without a database
+	journalBatchBytes = 512 << 10 // of the records written, or removed, in one transaction
 )
 
 // journal holds new records in a queue, from which a goroutine moves them to
@@ -67,19 +69,18 @@ func (j *journal) query(q Query) ([]Record, error) {
 	var found []Record
 	j.mu.RLock()
 	for i := len(j.queue) - 1; i >= 0 && len(found) < q.Limit; i-- {
-		if q.matches(&j.queue[i]) {
-			found = append(found, j.queue[i])
-		}
+		found = q.collect(found, &j.queue[i])
 	}
 	db, lastID := j.db, j.lastID
 	j.mu.RUnlock()
 
-	if q.Limit -= len(found); db != nil && q.Limit > 0 {
-		older, err := searchJournal(db, &q, lastID)
-		if j.check(db, err) != nil && !errors.Is(err, boltfile.ErrDamaged) {
+	if db != nil && len(found) < q.Limit {
+		all, err := searchJournal(db, &q, lastID, found)
+		if j.check(db, err) == nil {
+			found = all
+		} else if !errors.Is(err, boltfile.ErrDamaged) {
 			return nil, err
 		}
-		found = append(found, older...)
 	}
 	oldest := j.cfg.Now().Add(-j.cfg.JournalAge)
 	return slices.DeleteFunc(found, func(r Record) bool { return r.Time.Before(oldest) }), nil
@@ -95,7 +96,7 @@ func (j *journal) add(records []Record) {
 	}
 	limit := int64(maxQueueBytes)
 	if j.wake == nil {
-		limit = min(limit, j.cfg.MaxJournalBytes)
+		limit = min(maxMemoryBytes, j.cfg.MaxJournalBytes)
 	}
 	for j.queueBytes > limit {
 		j.dequeue()
@@ -125,10 +126,7 @@ func (j *journal) drain() error {
 		if err != nil {
 			return err
 		}
-		j.mu.RLock()
-		batch, start := slices.Clone(j.queue[:min(len(j.queue), journalBatch)]), j.dequeued
-		j.mu.RUnlock()
-
+		batch, start := j.nextBatch()
 		lastID, more, err := appendJournal(db, batch, &j.cfg)
 		if j.check(db, err) != nil {
 			return err
@@ -145,6 +143,17 @@ func (j *journal) drain() error {
 			return nil
 		}
 	}
+}
+
+// nextBatch returns the oldest records of the queue, and how many left it before them.
+func (j *journal) nextBatch() (batch []Record, start uint64) {
+	j.mu.RLock()
+	defer j.mu.RUnlock()
+	n := 0
+	for size := int64(0); n < len(j.queue) && size < journalBatchBytes; n++ {
+		size += j.queue[n].bytes()
+	}
+	return slices.Clone(j.queue[:n]), j.dequeued
 }
 
 // database returns the database, and opens or replaces it if need be. Only the

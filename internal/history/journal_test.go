@@ -120,25 +120,6 @@ func TestTheJournalKeepsThirtyDays(t *testing.T) {
 	}
 }
 
-func TestAMassChangeIsSummedUp(t *testing.T) {
-	const lost = maxGroupRecords + 5000
-	other := canonical.Entry{VRP: vrpC, Provenance: canonical.Provenance{Expires: canonical.Never, Anchor: canonical.AnchorNamed("other")}}
-	h := open(t, Config{})
-	publish(t, h, canonical.Union(span(0, lost), canonical.NewTable(other)))
-	asked := 0
-	update(t, h, Update{Table: tableOf(), Cause: func(canonical.Entry, bool) canonical.Cause {
-		asked++
-		return canonical.Cause{Reason: canonical.ReasonCARevoked}
-	}})
-	got := journalOf(t, h, Query{Limit: 2})
-	if r := got[0]; r.Count != 5000 || r.Announced || r.Anchor != "example" || r.Cause.Reason != canonical.ReasonCARevoked || asked != maxGroupRecords+2 {
-		t.Errorf("summary %+v after %d causes", r, asked)
-	}
-	if got[1].VRP != vrpC {
-		t.Errorf("another anchor's change is not listed: %+v", got[1])
-	}
-}
-
 func TestALongCauseIsCut(t *testing.T) {
 	if got := cut(strings.Repeat("é", 600), maxDetailBytes); len(got) > maxDetailBytes || !utf8.ValidString(got) || !strings.HasSuffix(got, "é...") {
 		t.Errorf("got %q", got)

@@ -3,18 +3,20 @@ package history
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"net/netip"
 	"strings"
 	"time"
 
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 )
 
 const (
-	// One update is journalled VRP by VRP up to these numbers: of an anchor's
-	// announcements or its withdrawals, and in all. The rest is summed up.
-	maxGroupRecords  = 20_000
-	maxUpdateRecords = 60_000
+	// One update gives each VRP a record of its own up to a number of an anchor's
+	// announcements or its withdrawals, and a size in all. The rest go into runs.
+	maxGroupRecords = 20_000
+	maxUpdateBytes  = 20 << 20
 
 	maxObjectBytes = 2048 // of a cause; longer text is cut
 	maxDetailBytes = 1024
@@ -33,6 +35,8 @@ type Record struct {
 	Cause     canonical.Cause
 	// Count is the number of VRPs that a summary stands for.
 	Count int
+
+	members string // of a run: its VRPs' keys, in order
 }
 
 // IsSummary reports whether r stands for r.Count VRPs, and so has none of its
@@ -47,11 +51,34 @@ type Query struct {
 	Limit  int // 100 if zero; at most 10,000
 }
 
-func (q *Query) matches(r *Record) bool {
-	if !q.Prefix.IsValid() && !q.HasASN {
-		return true
+func (q *Query) selective() bool { return q.Prefix.IsValid() || q.HasASN }
+
+func (q *Query) overlaps(v canonical.VRP) bool {
+	return !q.Prefix.IsValid() || q.Prefix.Overlaps(v.Prefix())
+}
+
+func (q *Query) selects(v canonical.VRP) bool {
+	return (!q.HasASN || v.ASN() == q.ASN) && q.overlaps(v)
+}
+
+// collect appends what q selects of r to found, which has room, up to q.Limit.
+func (q *Query) collect(found []Record, r *Record) []Record {
+	switch {
+	case !r.isRun():
+		if !q.selective() || !r.IsSummary() && q.selects(r.VRP) {
+			found = append(found, *r)
+		}
+	case q.selective() && q.overlaps(r.VRP):
+		member := *r
+		member.members = ""
+		for v := range r.unpack() {
+			if len(found) < q.Limit && q.selects(v) {
+				member.VRP = v
+				found = append(found, member)
+			}
+		}
 	}
-	return (!q.HasASN || r.VRP.ASN() == q.ASN) && (!q.Prefix.IsValid() || q.Prefix.Overlaps(r.VRP.Prefix())) && !r.IsSummary()
+	return found
 }
 
 func firstRecord(t *canonical.Table, serial uint32, now time.Time) Record {
@@ -64,34 +91,41 @@ func changeRecords(old *canonical.Table, u Update, serial uint32, now time.Time)
 		anchor    canonical.Anchor
 		announced bool
 	}
-	type tally struct{ listed, summary int } // summary is an index into summaries, plus one
-	var records, summaries []Record
-	tallies := map[group]*tally{}
+	type kind struct {
+		group
+		reason canonical.Reason
+	}
+	var (
+		records []Record
+		size    int64
+		listed  = map[group]int{}
+		masses  []*massChange
+		byKind  = map[kind]*massChange{}
+	)
 	for before, after := range canonical.Changes(old, u.Table) {
 		if before != nil && after != nil {
 			continue
 		}
 		e := cmp.Or(before, after)
 		g := group{e.Anchor, before == nil}
-		t := tallies[g]
-		if t == nil {
-			t = new(tally)
-			tallies[g] = t
-		}
-		if t.summary > 0 {
-			summaries[t.summary-1].Count++
+		r := Record{Time: now, Serial: serial, VRP: e.VRP, Announced: g.announced, Anchor: e.Anchor.String(), Cause: u.cause(e, g.announced)}
+		if size < maxUpdateBytes && listed[g] < maxGroupRecords {
+			listed[g]++
+			records, size = append(records, r), size+r.bytes()
 			continue
 		}
-		r := Record{Time: now, Serial: serial, Announced: g.announced, Anchor: e.Anchor.String(), Cause: u.cause(e, g.announced)}
-		if t.listed++; t.listed <= maxGroupRecords && len(records) < maxUpdateRecords {
-			r.VRP = e.VRP
-			records = append(records, r)
-		} else {
-			r.Count = 1
-			r.Cause.Detail = strings.TrimSpace(fmt.Sprintf("too many to list; the cause is that of the first, %v. %s", e.VRP, r.Cause.Detail))
-			summaries = append(summaries, r)
-			t.summary = len(summaries)
+		k := kind{g, r.Cause.Reason}
+		m := byKind[k]
+		if m == nil {
+			m = new(massChange)
+			masses, byKind[k] = append(masses, m), m
 		}
+		m.add(&r)
+	}
+	var summaries []Record
+	for _, m := range masses {
+		runs, summary := m.finish()
+		records, summaries = append(records, runs...), append(summaries, summary)
 	}
 	return append(records, summaries...)
 }
@@ -123,7 +157,7 @@ func (r *Record) encode() []byte {
 	for _, s := range [...]string{r.Anchor, string(r.Cause.Reason), r.Cause.Object, r.Cause.Detail} {
 		e.string(s)
 	}
-	return e.buf
+	return append(e.buf, r.members...)
 }
 
 func decodeRecord(b []byte) (Record, error) {
@@ -132,12 +166,18 @@ func decodeRecord(b []byte) (Record, error) {
 		Time: d.time(), Serial: d.uint32(), VRP: d.vrp(), Announced: d.bool(), Count: int(d.uint32()), Anchor: d.string(),
 		Cause: canonical.Cause{Reason: canonical.Reason(d.string()), Object: d.string(), Detail: d.string()},
 	}
-	return r, d.err
+	if r.members = string(d.buf); len(r.members)%canonical.VRPSize != 0 {
+		d.fail(io.ErrUnexpectedEOF)
+	}
+	if d.err != nil {
+		return Record{}, fmt.Errorf("%w: a record: %w", boltfile.ErrDamaged, d.err)
+	}
+	return r, nil
 }
 
 // bytes is what r counts for against a limit: enough for it in memory, and for
 // it and its index entries on disk.
 func (r *Record) bytes() int64 {
 	const fixed = 256
-	return int64(fixed + len(r.Anchor) + len(r.Cause.Reason) + len(r.Cause.Object) + len(r.Cause.Detail))
+	return int64(fixed + len(r.Anchor) + len(r.Cause.Reason) + len(r.Cause.Object) + len(r.Cause.Detail) + len(r.members))
 }
