@@ -75,6 +75,8 @@ func TestG3_MalformedFilesAreRefused(t *testing.T) {
 		`<!DOCTYPE d [<!ENTITY a "b">]>` + plainDelta: "DOCTYPE",
 		edited("aGVs", "&a;"):                         "unknown reference",
 		edited("aGVs", "&#0;"):                        "unknown reference",
+		edited("aGVs", "&#xD800;"):                    "unknown reference",
+		edited("aGVs", "&#x141;GVs"):                  "base64",
 		edited("rpki/rrdp", "rpki/other"):             "namespace",
 		edited("<publish ", `<publish xmlns="" `):     "namespace",
 		edited("delta", "snapshot"):                   `"snapshot" where "delta" belongs`,
@@ -200,6 +202,7 @@ func FuzzChanges(f *testing.F) {
 	for _, text := range spellings {
 		f.Add([]byte(text))
 	}
+	f.Add([]byte(edited("repo/a", "repo/'>&#233;")))
 	f.Add([]byte(document("delta", 1, withdraw("a", "A"), replace("b", "B", "C"))))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		got, err := parseAll(bytes.NewReader(text))
@@ -216,7 +219,7 @@ func FuzzChanges(f *testing.F) {
 		must(t, err)
 		var want []string
 		for _, e := range root.Children {
-			want = append(want, strings.TrimSpace(e.URI), e.decoded(t))
+			want = append(want, strings.Trim(e.URI, whitespace), e.decoded(t))
 		}
 		if !slices.Equal(got, want) {
 			t.Fatalf("got %q, want %q", got, want)

@@ -119,7 +119,7 @@ func (s Sync) confirm(current store.State) error {
 	if same || have.Session == "" { // the store forgets the session when it finds damage
 		return nil
 	}
-	return s.Repository.SetState(current)
+	return blame(s.Repository.SetState(current))
 }
 
 // follow applies a chain of deltas, or the snapshot if one is rejected.
@@ -135,7 +135,7 @@ func (s Sync) follow(ctx context.Context, chain []link, snapshot link, current s
 		if err == nil {
 			continue
 		}
-		if _, local := errors.AsType[diskError](err); local || ctx.Err() != nil || errors.Is(err, egress.ErrCrossOrigin) {
+		if _, local := errors.AsType[DiskError](err); local || ctx.Err() != nil || errors.Is(err, egress.ErrCrossOrigin) {
 			return err
 		}
 		s.Log.Warn("a delta was rejected; loading the snapshot", "error", err)

@@ -147,6 +147,24 @@ func TestG1_G6_UnusableObjectCostsOnlyItself(t *testing.T) {
 	x.syncs(2, objects{"a": "A"}, "/2")
 }
 
+func TestG1_AnyWellFormedURICostsOnlyItsObject(t *testing.T) {
+	x := atTen(t)
+	x.notify(11, x.snapshot(11), x.delta(11, publish("a>b", "x"), publish("'/>", "x"), publish("caf&#233;", "x"),
+		publish("&#x1F600;", "x"), publish("\x7f", "x"), publish("b", "B")))
+	x.syncs(11, objects{"a": "A", "b": "B"}, "/11")
+	x.logged("count=5")
+}
+
+func TestG2_HugeHeaders(t *testing.T) {
+	x := atTen(t)
+	x.handle("/notification.xml", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("ETag", strings.Repeat("x", 64<<10))
+	})
+	x.fails("headers exceeded 65536 bytes")
+	x.notify(11, x.snapshot(11))
+	x.syncs(11, nil, "/snapshot")
+}
+
 // endless serves head and then filler, compressed, until the client leaves.
 func endless(head, filler string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {

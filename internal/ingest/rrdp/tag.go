@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
 
 // tag is a start tag in the RRDP namespace.
@@ -18,10 +19,8 @@ type tag struct {
 
 type attribute struct{ name, value string }
 
-// startTag reads a start tag. A ">" within a value is refused with the rest
-// of what no URI, hash or number holds.
 func (s *scanner) startTag() (tag, error) {
-	raw, err := s.readThrough(">")
+	raw, err := s.readTag()
 	if err != nil {
 		return tag{}, err
 	}
@@ -42,6 +41,30 @@ func (s *scanner) startTag() (tag, error) {
 		return tag{}, fmt.Errorf("RFC 8182 section 3.5: element %.40q is in the namespace %.60q, not RRDP's", t.qualified, space)
 	}
 	return t, nil
+}
+
+// readTag reads up to and including the first ">" that is not within a value.
+func (s *scanner) readTag() ([]byte, error) {
+	var quote byte
+	for n := 0; ; {
+		window, _ := s.r.Peek(s.r.Buffered())
+		for ; n < len(window); n++ {
+			switch c := window[n]; {
+			case quote != 0:
+				if c == quote {
+					quote = 0
+				}
+			case c == '"' || c == '\'':
+				quote = c
+			case c == '>':
+				s.skip(n + 1)
+				return window[:n+1], nil
+			}
+		}
+		if _, err := s.r.Peek(n + 1); err != nil {
+			return nil, cutShort(err)
+		}
+	}
 }
 
 // parseTag parses what stands between "<" and ">".
@@ -150,9 +173,10 @@ func (t tag) get(name string) string {
 	return strings.Trim(value, whitespace)
 }
 
-var entities = map[string]byte{"lt": '<', "gt": '>', "amp": '&', "apos": '\'', "quot": '"'}
+var entities = map[string]rune{"lt": '<', "gt": '>', "amp": '&', "apos": '\'', "quot": '"'}
 
-// unescape replaces references, which must be to US-ASCII (RFC 8182 section 3.5.1.3).
+// unescape replaces references. The file is in US-ASCII (RFC 8182 section
+// 3.5.1.3), but they may name any character, as one CA's file name might.
 func unescape(text string) (string, error) {
 	if !strings.Contains(text, "&") {
 		return text, nil
@@ -169,12 +193,12 @@ func unescape(text string) (string, error) {
 		if !ok || !closed {
 			return "", fmt.Errorf("malformed XML: unknown reference %.20q", "&"+name)
 		}
-		out.WriteByte(c)
+		out.WriteRune(c)
 		text = rest
 	}
 }
 
-func referent(name string) (byte, bool) {
+func referent(name string) (rune, bool) {
 	digits, numeric := strings.CutPrefix(name, "#")
 	if !numeric {
 		c, ok := entities[name]
@@ -184,10 +208,19 @@ func referent(name string) (byte, bool) {
 	if hex, ok := strings.CutPrefix(digits, "x"); ok {
 		digits, base = hex, 16
 	}
-	c, err := strconv.ParseUint(digits, base, 7)
-	return byte(c), err == nil && isText(byte(c))
+	n, err := strconv.ParseUint(digits, base, 31)
+	c := rune(n)
+	return c, err == nil && isChar(c)
 }
 
-func isText(c byte) bool { return ' ' <= c && c <= '~' || isSpace(c) }
+// isChar is the production Char of XML 1.0 section 2.2.
+func isChar(c rune) bool {
+	if c < utf8.RuneSelf {
+		return isText(byte(c))
+	}
+	return utf8.ValidRune(c) && c != 0xFFFE && c != 0xFFFF
+}
+
+func isText(c byte) bool { return ' ' <= c && c < utf8.RuneSelf || isSpace(c) }
 
 func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\r' || c == '\t' }

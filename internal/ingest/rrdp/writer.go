@@ -51,15 +51,15 @@ func (w *writer) skip(reason error) {
 	}
 }
 
-// diskError is a failure on this side, which downloading the snapshot would not cure.
-type diskError struct{ error }
+// DiskError is a failure on this side, which neither the snapshot nor rsync would cure.
+type DiskError struct{ error }
 
-func (e diskError) Unwrap() error { return e.error }
+func (e DiskError) Unwrap() error { return e.error }
 
 // blame marks those errors of the store that are not about the data.
 func blame(err error) error {
 	if err == nil || errors.Is(err, store.ErrConflict) || errors.Is(err, store.ErrLimit) || errors.Is(err, store.ErrDamaged) {
 		return err
 	}
-	return diskError{err}
+	return DiskError{err}
 }
