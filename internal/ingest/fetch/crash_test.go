@@ -109,6 +109,7 @@ func killAndRestart(t *testing.T, transport Transport, kills int) {
 		moment := time.Duration(random.Float64() * float64(longest))
 		if killAfter(t, cmd, moment) {
 			kills--
+			longest += longest / 16 // or on a slow machine every kill would come before the first write
 		} else {
 			longest = moment
 		}

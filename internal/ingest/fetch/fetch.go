@@ -21,7 +21,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
@@ -38,8 +37,6 @@ type Fetcher struct {
 	opened  time.Time
 	changed chan struct{} // to the validator
 	wake    chan struct{} // to the scheduler
-
-	lastProgress atomic.Int64 // Unix nanoseconds
 
 	mu      sync.RWMutex
 	sources map[string]*source // by notification or module URI

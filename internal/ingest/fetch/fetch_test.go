@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/roa-rtr/roa-rtr/internal/forge"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 
 func eachTransport(t *testing.T, test func(t *testing.T, w *world, s *site)) {
@@ -58,8 +60,11 @@ func TestStoredDataServesAtOnceAfterARestart(t *testing.T) {
 		p.stop()
 		p = open(t, w.cfg, w.tals()...)
 		p.is(p.table(), w.expected())
-		if p.Settled() || p.report.Pending != 0 || p.LastSuccess().IsZero() {
+		if p.Settled() || p.report.Pending != 2 || p.LastSuccess().IsZero() {
 			t.Errorf("before any fetch: settled %v, %d pending, last success %v", p.Settled(), p.report.Pending, p.LastSuccess())
+		}
+		if p.run().settle(); p.report.Pending != 0 {
+			t.Errorf("after the fetches: %d pending", p.report.Pending)
 		}
 	})
 }
@@ -159,6 +164,20 @@ func TestF3_FirstTableWaitsForTheFallback(t *testing.T) {
 	if n := s.rsync.Connections.Load(); n != 2 {
 		t.Errorf("rsync ran %d times, want once for the anchor and once for the module", n)
 	}
+}
+
+func TestOnlySoManyModulesStandIn(t *testing.T) {
+	t.Parallel()
+	p := open(t, Config{Dir: t.TempDir(), DisableRsync: true}) // it never runs
+	const notify = "https://rrdp.test/notification.xml"
+	for i := range maxFallbackModules + 5 {
+		p.Need(rpki.Location{Notify: notify, Repository: fmt.Sprintf("rsync://rsync.test/%d/ca/", i)})
+	}
+	p.sources[notify].setFallback(true)
+	if got := len(p.Status()) - 1; got != 32 {
+		t.Errorf("%d modules stand in, want 32", got)
+	}
+	p.logged("no further module", 1)
 }
 
 func TestF8_UpdateSpreadOverDeltas(t *testing.T) {

@@ -117,13 +117,9 @@ func (f *Fetcher) run(ctx context.Context, j *job, a *attempt) {
 	limits := f.cfg.Limits
 	ctx, cancel := context.WithTimeoutCause(ctx, limits.Attempt, fmt.Errorf("the update's time %w of %v", egress.ErrLimit, limits.Attempt))
 	defer cancel()
-	err := j.task.fetch(ctx, egress.Meter{MaxBytes: limits.DownloadSize, Stall: limits.Stall, Moved: func(n int) {
-		a.bytes.Add(int64(n))
-		f.noteProgress()
-	}})
+	err := j.task.fetch(ctx, egress.Meter{MaxBytes: limits.DownloadSize, Stall: limits.Stall, Moved: func(n int) { a.bytes.Add(int64(n)) }})
 	stopping := errors.Is(context.Cause(ctx), context.Canceled)
 	a.cancel(nil)
-	f.noteProgress()
 
 	f.mu.Lock()
 	defer f.mu.Unlock()

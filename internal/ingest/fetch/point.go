@@ -11,8 +11,9 @@ import (
 )
 
 // Need says that a valid CA lives at a publication point, so that its repository
-// is to be fetched and polled. It reports false while that has neither been
-// tried nor has stored data. It never waits for a disk or a network.
+// is to be fetched and polled. It reports false while Settled waits for that
+// repository: what is stored can be read meanwhile, but may be days old. It
+// never waits for a disk or a network.
 func (f *Fetcher) Need(at rpki.Location) (tried bool) {
 	module := rsync.Module(at.Repository)
 	if at.Notify == "" && module == "" {
@@ -43,13 +44,12 @@ func (f *Fetcher) renew(notify, module string) (tried, known bool) {
 		return false, false
 	}
 	s.see()
-	from := f.readFrom(notify, module)
-	from.see()
+	f.readFrom(notify, module).see()
 	if standIn := s.modules[module]; s.fallback && standIn != nil {
 		standIn.see()
-		return from.hasData || standIn.tried, true
+		return !s.awaited && !standIn.awaited, true
 	}
-	return from.hasData || s.tried, true
+	return !s.awaited, true
 }
 
 // readFrom chooses the copy that a publication point is read from, or nil.

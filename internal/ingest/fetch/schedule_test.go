@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"sync"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
+	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 
 // scripted is a task that takes its time, at a rate in bytes a second, on the bubble's clock.
@@ -129,6 +131,25 @@ func TestO3_DamageFoundDuringAnAttemptNeedsTheNextToo(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestG5_ASilentURIOfATALGivesWayToTheNext(t *testing.T) {
+	t.Parallel()
+	for want, limits := range map[time.Duration]Limits{15 * time.Second: {}, 45 * time.Second: {Connect: time.Hour}} {
+		synctest.Test(t, func(t *testing.T) {
+			dialed := make(chan time.Time, 2)
+			p := open(t, Config{Dir: t.TempDir(), DisableRsync: true, Limits: limits, Dial: func(context.Context, string, string) (net.Conn, error) {
+				dialed <- time.Now()
+				ours, theirs := net.Pipe()
+				context.AfterFunc(t.Context(), func() { theirs.Close() })
+				return ours, nil
+			}}).run()
+			p.NeedAnchor(&rpki.TAL{URIs: []string{"https://a.test/ta.cer", "https://b.test/ta.cer"}})
+			if first, second := <-dialed, <-dialed; second.Sub(first) != want {
+				t.Errorf("the second URI was tried after %v, want %v", second.Sub(first), want)
+			}
+		})
+	}
 }
 
 func TestOneHostGetsFewRequestsAtOnce(t *testing.T) {

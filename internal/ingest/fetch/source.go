@@ -132,6 +132,9 @@ func (s *source) finish(err error) time.Duration {
 	if s.transport == Rsync {
 		return f.cfg.RsyncRefresh
 	}
+	if _, local := errors.AsType[rrdp.DiskError](err); local {
+		return f.cfg.Refresh // a mirror would only take what room is left
+	}
 	outdated := !s.hasData || s.damaged || f.cfg.Now().Sub(s.lastSuccess) >= fallbackAfter
 	s.setFallback(err != nil && outdated && f.rsync != nil)
 	return f.cfg.Refresh

@@ -89,15 +89,5 @@ func (f *Fetcher) LastSuccess() (last time.Time) {
 	return last
 }
 
-// LastProgress returns when bytes last arrived or an attempt ended, or zero.
-func (f *Fetcher) LastProgress() time.Time {
-	if nanos := f.lastProgress.Load(); nanos != 0 {
-		return time.Unix(0, nanos)
-	}
-	return time.Time{}
-}
-
-func (f *Fetcher) noteProgress() { f.lastProgress.Store(f.cfg.Now().UnixNano()) }
-
 // StoreError returns a failure to write to the disk that has not been made good, or nil.
 func (f *Fetcher) StoreError() error { return f.store.Err() }

@@ -3,6 +3,7 @@ package rsync
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
@@ -51,10 +52,18 @@ func (t *transcript) Write(p []byte) (int, error) {
 // complete reports whether names holds every change.
 func (t *transcript) complete() bool { return t.lines <= maxNames }
 
-// excerpt keeps the start of what is written to it.
-type excerpt struct{ text []byte }
+// diskFull matches the C libraries' words for ENOSPC and EDQUOT. rsync has no
+// exit status for them, and a server that says them fails only itself.
+var diskFull = regexp.MustCompile(`No space left on device|[Qq]uota exceeded`)
+
+// excerpt keeps the start of rsync's complaints.
+type excerpt struct {
+	text     []byte
+	diskFull bool
+}
 
 func (e *excerpt) Write(p []byte) (int, error) {
+	e.diskFull = e.diskFull || diskFull.Match(p)
 	e.text = append(e.text, p[:min(len(p), maxExcerpt-len(e.text))]...)
 	return len(p), nil
 }

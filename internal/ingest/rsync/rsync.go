@@ -22,6 +22,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/roa-rtr/roa-rtr/internal/ingest/egress"
@@ -138,6 +139,8 @@ func (c *Client) execute(ctx context.Context, args []string, stdout io.Writer) e
 	switch {
 	case !exited:
 		return err
+	case stderr.diskFull:
+		return fmt.Errorf("%w: %q", syscall.ENOSPC, stderr.String())
 	case exit.ExitCode() == exitVanished:
 		return nil
 	case exit.ExitCode() == exitPartial:

@@ -60,7 +60,8 @@ func (s Sync) Run(ctx context.Context) error {
 	switch {
 	case err == nil:
 		return os.WriteFile(filepath.Join(s.Dir, inStepName), nil, 0o600)
-	case errors.Is(err, store.ErrLimit) || changes.lines > 0 && s.overgrown(mirror):
+	case errors.Is(err, store.ErrLimit), changes.lines > 0 && s.overgrown(mirror),
+		errors.Is(err, syscall.ENOSPC) && !s.Repository.HasData(): // the other repositories need the room
 		return errors.Join(err, os.RemoveAll(s.Dir))
 	}
 	return err

@@ -61,8 +61,6 @@ var (
 	ErrLimit = errors.New("limit reached")
 	// ErrDamaged marks stored data that is not what was written.
 	ErrDamaged = boltfile.ErrDamaged
-	// ErrNewerFormat marks a store that a later release wrote.
-	ErrNewerFormat = boltfile.ErrNewerFormat
 )
 
 // Config describes a store. Only Dir is required.

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/roa-rtr/roa-rtr/internal/boltfile"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 
@@ -197,7 +198,7 @@ func TestReadersGoOnThroughWritingAndCleaning(t *testing.T) {
 func TestANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
 	dir := t.TempDir()
 	check(os.WriteFile(filepath.Join(dir, "format"), []byte("roa-rtr store 2\n"), 0o600))
-	if _, err := Open(Config{Dir: dir}); !errors.Is(err, ErrNewerFormat) || len(must(os.ReadDir(dir))) != 1 {
+	if _, err := Open(Config{Dir: dir}); !errors.Is(err, boltfile.ErrNewerFormat) || len(must(os.ReadDir(dir))) != 1 {
 		t.Errorf("error %v, files %v", err, must(os.ReadDir(dir)))
 	}
 }
