@@ -25,10 +25,11 @@ func (e *entry) fail(at value, format string, args ...any) {
 	}
 }
 
-// has reports whether a member is present. StayRTR takes an empty string for an absent one.
+// has reports whether a member is present. StayRTR takes an empty string
+// for an absent one, but never for an AS, where that would widen a filter.
 func (e *entry) has(name string) bool {
 	v, ok := e.members[name]
-	return ok && (e.mode == Strict || string(v.raw) != `""`)
+	return ok && (e.mode == Strict || name == "asn" || string(v.raw) != `""`)
 }
 
 func (e *entry) need(rule string, names ...string) {
@@ -77,7 +78,7 @@ func (e *entry) maxLength(prefix netip.Prefix) int {
 	if !e.has("maxPrefixLength") || e.mode == Lax && string(v.raw) == "0" {
 		return prefix.Bits()
 	}
-	n, err := strconv.Atoi(string(v.raw))
+	n, err := strconv.Atoi(v.unquoted())
 	if err != nil {
 		e.fail(v, "maxPrefixLength is %v, not a whole number", v)
 	}
@@ -92,15 +93,9 @@ func (e *entry) asn(name string) uint32 {
 }
 
 func (e *entry) asNumber(v value) uint32 {
-	written, quoted := string(v.raw), v.raw.Kind() == '"'
-	if quoted {
-		written = v.text()
-	}
-	asn, err := canonical.ParseASN(written)
+	asn, err := canonical.ParseASN(v.unquoted())
 	if err != nil {
 		e.fail(v, "%w", err)
-	} else if quoted && e.mode == Strict {
-		e.fail(v, "RFC 8416 section 3.1: %v is a string; write the number %d, without quotes", v, asn)
 	}
 	return asn
 }

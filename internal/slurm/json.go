@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -79,22 +80,35 @@ func parseJSON(data []byte) (value, error) {
 	return value{raw, at(end - int64(len(raw))).line}, nil
 }
 
-// children returns the elements of an array, or the names and values of an object in turn.
-func (v value) children() []value {
-	var all []value
-	dec := newDecoder(v.raw)
-	line, counted := v.line, 0
-	for _, err := dec.ReadToken(); err == nil; {
-		var raw jsontext.Value
-		if raw, err = dec.ReadValue(); err == nil { // the only error is the closing bracket
+// unquoted returns a number as it is written, whether or not in quotes.
+func (v value) unquoted() string {
+	if v.raw.Kind() == '"' {
+		return strings.TrimSpace(v.text())
+	}
+	return string(v.raw)
+}
+
+// children yields, with their indexes, the elements of an array, or the names and values of an object in turn.
+func (v value) children() iter.Seq2[int, value] {
+	return func(yield func(int, value) bool) {
+		dec := newDecoder(v.raw)
+		if _, err := dec.ReadToken(); err != nil {
+			return
+		}
+		for i, line, counted := 0, v.line, 0; ; i++ {
+			raw, err := dec.ReadValue()
+			if err != nil { // the closing bracket
+				return
+			}
 			end := int(dec.InputOffset())
 			start := end - len(raw)
 			line += bytes.Count(v.raw[counted:start], []byte("\n"))
 			counted = start
-			all = append(all, value{v.raw[start:end], line})
+			if !yield(i, value{v.raw[start:end], line}) {
+				return
+			}
 		}
 	}
-	return all
 }
 
 // oldNames gives, in lower case, the member names of earlier ASPA drafts.
@@ -103,9 +117,9 @@ var oldNames = map[string]string{
 	"provider_set": "providerAsns", "providerset": "providerAsns",
 }
 
-// object returns the members of v. Strict mode knows only the given names,
-// and needs the first required of them. Lax mode needs none, folds case, and
-// drops members that are unknown or null.
+// object returns the members of v under the given names, whatever their letter
+// case. Strict mode knows no others, and needs the first required of them. Lax
+// mode needs none, knows the old names, and drops members that are unknown or null.
 func (m Mode) object(v value, required int, names ...string) (map[string]value, error) {
 	members := make(map[string]value, len(names))
 	if m == Lax && v.raw == nil {
@@ -114,17 +128,22 @@ func (m Mode) object(v value, required int, names ...string) (map[string]value, 
 	if v.raw.Kind() != '{' {
 		return nil, v.errorf("%v is not an object", v)
 	}
-	for pair := range slices.Chunk(v.children(), 2) {
-		written := pair[0].text()
-		name, known := meant(written, names)
+	var key value
+	for i, child := range v.children() {
+		if i%2 == 0 {
+			key = child
+			continue
+		}
+		name, old := meant(key.text(), names)
+		known := slices.Contains(names, name)
 		switch _, repeated := members[name]; {
-		case m == Strict && (!known || name != written):
-			return nil, pair[0].errorf("RFC 8416 section 3.1: unknown member %v; %s", pair[0], suggest(name, names))
-		case !known || m == Lax && pair[1].raw.Kind() == 'n':
+		case m == Strict && (!known || old):
+			return nil, key.errorf("RFC 8416 section 3.1: unknown member %v; %s", key, suggest(name, names))
+		case !known || m == Lax && child.raw.Kind() == 'n':
 		case repeated:
-			return nil, pair[0].errorf("the member %q appears twice", name)
+			return nil, key.errorf("the member %q appears twice", name)
 		default:
-			members[name] = pair[1]
+			members[name] = child
 		}
 	}
 	for _, name := range names[:required] {
@@ -135,12 +154,13 @@ func (m Mode) object(v value, required int, names ...string) (map[string]value, 
 	return members, nil
 }
 
-// meant returns the one of names that written stands for, or else written.
-func meant(written string, names []string) (name string, known bool) {
+// meant returns the one of names that written stands for, or else written,
+// and whether written is from an earlier draft.
+func meant(written string, names []string) (name string, old bool) {
 	trimmed := strings.TrimSpace(written)
 	for _, name := range names {
-		if strings.EqualFold(name, trimmed) || oldNames[strings.ToLower(trimmed)] == name {
-			return name, true
+		if old := oldNames[strings.ToLower(trimmed)] == name; old || strings.EqualFold(name, trimmed) {
+			return name, old
 		}
 	}
 	return written, false

@@ -99,11 +99,12 @@ func (e *entry) providers(customer uint32) []uint32 {
 		e.fail(array, "providerAsns is %v, not an array", array)
 		return nil
 	}
-	var written []uint32
+	var providers []uint32
 	for _, v := range array.children() {
-		written = append(written, e.asNumber(v))
+		providers = append(providers, e.asNumber(v))
 	}
-	providers := slices.Compact(slices.Sorted(slices.Values(written)))
+	slices.Sort(providers)
+	providers = slices.Compact(providers)
 	switch {
 	case len(providers) == 0:
 		e.fail(array, "providerAsns is empty; write [0] for a customer without providers")
@@ -113,8 +114,6 @@ func (e *entry) providers(customer uint32) []uint32 {
 		e.fail(array, "%s: the customer AS%d is among its own providers", aspaDraft, customer)
 	case len(providers) > 1 && providers[0] == 0:
 		e.fail(array, "AS 0 means that there are no providers, so it must stand alone")
-	case e.mode == Strict && !slices.Equal(providers, written):
-		e.fail(array, "%s: providerAsns must be ascending, and name each AS once", aspaDraft)
 	}
 	return providers
 }

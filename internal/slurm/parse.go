@@ -51,8 +51,8 @@ func (f *File) parse(data []byte, mode Mode) error {
 		return err
 	}
 	version := top["slurmVersion"]
-	hasASPA := mode == Lax || string(version.raw) == "2"
-	if !hasASPA && string(version.raw) != "1" {
+	hasASPA := mode == Lax || version.unquoted() == "2"
+	if !hasASPA && version.unquoted() != "1" {
 		return version.errorf("RFC 8416 section 3.2: slurmVersion is %v, not the number 1 or 2", version)
 	}
 	if err := f.parseSection(top["validationOutputFilters"], filterLists, mode, hasASPA); err != nil {

@@ -3,6 +3,8 @@ package slurm
 import (
 	"os"
 	"path/filepath"
+	"reflect"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -58,6 +60,10 @@ func TestJ2_IllegalEntryRefusesTheFile(t *testing.T) {
 		{"prefixFilters", `{"prefix": 7}`, "not a string"},
 		{"prefixFilters", `{"comment": "everything"}`, "a filter needs"},
 		{"prefixFilters", `{"asn": 1, "asn": 2}`, "twice"},
+		{"prefixFilters", `{"asn": 1, "ASN ": 2}`, "twice"},
+		{"prefixFilters", `{"asn": "1.10"}`, "not an AS number"},
+		{"prefixFilters", `{"asn": "AS1, AS2"}`, "not an AS number"},
+		{"prefixFilters", `{"asn": "", "prefix": "192.0.2.0/24"}`, "not an AS number"},
 		{"prefixFilters", `null`, "not an object"},
 		{"bgpsecFilters", `{}`, "a filter needs"},
 		{"bgpsecFilters", `{"SKI": " "}`, "has 0 bytes"},
@@ -107,19 +113,15 @@ func TestOnlyLaxModeTakesDeviations(t *testing.T) {
 	for text, cause := range map[string]string{
 		`{}`:                                                                                       `"slurmVersion" is missing`,
 		strings.Replace(emptyV1, "1", "3", 1):                                                      "slurmVersion is 3",
-		strings.Replace(emptyV1, "1", `"1"`, 1):                                                    `slurmVersion is "1"`,
 		strings.Replace(emptyV1, "1", "2", 1):                                                      `"aspaFilters" is missing`,
 		strings.Replace(emptyV2, "2", "1", 1):                                                      `aspaFilters needs "slurmVersion": 2`,
 		strings.Replace(emptyV1, "[]", "null", 1):                                                  "prefixFilters is null",
 		strings.Replace(emptyV1, `, "bgpsecAssertions": []`, "", 1):                                `"bgpsecAssertions" is missing`,
 		strings.Replace(emptyV1, "prefixFilters", "prefixFilter", 1):                               `did you mean "prefixFilters"?`,
-		fileWith("prefixFilters", `{"ASN": 1}`):                                                    `did you mean "asn"?`,
-		fileWith("prefixFilters", `{"asn": "AS1"}`):                                                "write the number 1",
 		fileWith("prefixFilters", `{"asn": 1, "prefix": ""}`):                                      "not a prefix",
 		fileWith("prefixFilters", `{"asn": 1, "ticket": 7}`):                                       "the members here are prefix, asn, comment",
 		fileWith("bgpsecFilters", `{"SKI": "AAAA"}`):                                               "has 3 bytes",
 		fileWith("aspaFilters", `{"customer_asid": 1}`):                                            `did you mean "customerAsn"?`,
-		fileWith("aspaAssertions", `{"customerAsn": 1, "providerAsns": [3, 2]}`):                   "ascending",
 		fileWith("prefixAssertions", `{"asn": 1, "prefix": "192.0.2.0/24", "maxPrefixLength": 0}`): "0 is outside",
 	} {
 		wantRefusal(t, text, Strict, cause)
@@ -127,6 +129,44 @@ func TestOnlyLaxModeTakesDeviations(t *testing.T) {
 			t.Errorf("lax: %v", err)
 		}
 	}
+}
+
+func TestJ6_OtherSpellingsReadLikeACleanFile(t *testing.T) {
+	clean := fileWith(
+		"prefixFilters", `{"asn": 65000, "prefix": "2001:db8::/32"}`,
+		"bgpsecFilters", `{"SKI": "`+onesSKI+`"}`,
+		"prefixAssertions", `{"asn": 65000, "prefix": "192.0.2.0/24", "maxPrefixLength": 25}`,
+		"aspaAssertions", `{"customerAsn": 65000, "providerAsns": [2, 3]}`)
+	want, err := Parse("local.json", []byte(clean), Strict)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, change := range [][2]string{
+		{"65000", `"AS65000"`}, {"65000", `" as 65000 "`}, {"65000", `"65000"`},
+		{": 25", `: " 25"`}, {": 2,", `: "2",`}, {"[2, 3]", `["AS3", 2, 3]`},
+		{`"asn"`, `"ASN"`}, {`"SKI"`, `"ski"`}, {`"prefix"`, `" Prefix "`}, {"slurmVersion", "SLURMversion"},
+		{"prefixFilters", "prefixfilters"}, {"2001:db8::/32", " 2001:0DB8::/32 "},
+	} {
+		text := strings.ReplaceAll(clean, change[0], change[1])
+		for _, mode := range []Mode{Strict, Lax} {
+			if got, err := Parse("local.json", []byte(text), mode); text == clean || !reflect.DeepEqual(got, want) {
+				t.Errorf("mode %d, %s for %s: got %+v, %v", mode, change[1], change[0], got, err)
+			}
+		}
+	}
+}
+
+func TestLimits(t *testing.T) {
+	var providers []string
+	for asn := range 10_000 {
+		providers = append(providers, strconv.Itoa(asn+3))
+	}
+	full := fileWith("aspaAssertions", `{"customerAsn": 1, "providerAsns": [`+strings.Join(providers, ",")+`]}`)
+	if _, err := Parse("local.json", []byte(full), Strict); err != nil {
+		t.Error(err)
+	}
+	wantRefusal(t, strings.Replace(full, "[3,", "[2,3,", 1), Strict, "10001 providers are more than the limit of 10000")
+	wantRefusal(t, strings.Repeat("[", 10_001), Strict, "exceeded max depth")
 }
 
 func TestLaxFilterNeverMatchesEverything(t *testing.T) {

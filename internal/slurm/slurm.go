@@ -24,11 +24,13 @@ const MaxFileSize = 256 << 20
 type Mode uint8
 
 const (
-	// Strict takes any deviation for an error (RFC 8416 section 3.1).
+	// Strict takes a deviation for an error (RFC 8416 section 3.1), unless it is
+	// another spelling of the same thing: a name in another letter case, a
+	// number in quotes, "AS64496", providers in another order.
 	Strict Mode = iota
-	// Lax takes the files that StayRTR takes: members may be unknown, missing,
-	// in another letter case or named as in earlier drafts. An entry that is
-	// illegal, or a filter that names nothing, is still an error.
+	// Lax takes the files that StayRTR takes: members may be unknown, missing
+	// or named as in earlier drafts. An entry that is illegal, or a filter that
+	// names nothing, is still an error.
 	Lax
 )
 
