@@ -110,7 +110,6 @@ type Meta struct {
 // A Source describes the object, or the SLURM assertion, behind a payload.
 // Times that are zero are left out.
 type Source struct {
-	Type    string // "roa", "cer", "aspa" or "exception"; if empty, the one that fits the payload
 	URI     string // for an exception, the SLURM file
 	Comment string // of an exception
 

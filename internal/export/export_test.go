@@ -14,6 +14,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -179,6 +180,23 @@ protocol static {
 	}
 }
 
+func readFeed(t *testing.T, path string) *canonical.Table {
+	t.Helper()
+	set, err := feed.New(feed.Config{Sources: []string{path}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var running sync.WaitGroup
+	running.Go(func() { _ = set.Run(t.Context()) })
+	t.Cleanup(running.Wait)
+	<-set.Changed()
+	reading, ok := set.Current()
+	if !ok {
+		t.Fatal(set.Status()[0].LastError)
+	}
+	return reading.Table
+}
+
 func readBack(t *testing.T, f export.Format, table *canonical.Table) *canonical.Table {
 	t.Helper()
 	if f != export.SLURM && f != export.SLURM2 {
@@ -186,11 +204,7 @@ func readBack(t *testing.T, f export.Format, table *canonical.Table) *canonical.
 		if err := os.Chtimes(path, time.Time{}, time.Unix(1, 0)); err != nil { // spares the wait for a file that is new
 			t.Fatal(err)
 		}
-		reading, err := feed.Load(t.Context(), feed.Config{Sources: []string{path}, Now: func() time.Time { return meta.BuildTime }})
-		if err != nil {
-			t.Fatal(err)
-		}
-		return reading.Table
+		return readFeed(t, path)
 	}
 	file, err := slurm.Parse(string(f), []byte(dump(t, f, table, meta)), slurm.Strict)
 	if err != nil {

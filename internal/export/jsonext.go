@@ -1,7 +1,6 @@
 package export
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -9,8 +8,6 @@ import (
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 )
-
-const typeException = "exception"
 
 // writeJSONExt writes Routinator's extended shape, which lists every object behind a VRP.
 func writeJSONExt(o *output, t *canonical.Table, m Meta) {
@@ -24,7 +21,7 @@ func writeJSONExt(o *output, t *canonical.Table, m Meta) {
 			if i > 0 {
 				o.raw(", ")
 			}
-			o.source(m.source(e, "roa"), e.Anchor)
+			o.source(m, e, "roa")
 		}
 		o.raw(" ] }")
 	}
@@ -32,51 +29,44 @@ func writeJSONExt(o *output, t *canonical.Table, m Meta) {
 	o.raw("\n  ],\n  \"routerKeys\": [")
 	for k := range records(o, slices.Values(t.RouterKeys()), ",") {
 		o.raw("\n    { \"asn\": \"AS").uint(k.ASN).raw(`", "SKI": `).text(hexSKI(k)).raw(`, "routerPublicKey": `).text(urlSafeSPKI(k))
-		o.raw(`, "source": [ `).source(m.objectSource(k.Provenance, "cer"), k.Anchor).raw(" ] }")
+		o.raw(`, "source": [ `).source(m, canonical.Entry{Provenance: k.Provenance}, "cer").raw(" ] }")
 	}
 
 	o.raw("\n  ],\n  \"aspas\": [")
 	for a := range records(o, slices.Values(t.ASPAs()), ",") {
 		o.raw("\n    { \"customer\": \"AS").uint(a.Customer).raw(`", "providers": ["AS`).asns(a.Providers, `", "AS`)
-		o.raw(`"], "source": [ `).source(m.objectSource(a.Provenance, "aspa"), a.Anchor).raw(" ] }")
+		o.raw(`"], "source": [ `).source(m, canonical.Entry{Provenance: a.Provenance}, "aspa").raw(" ] }")
 	}
 	o.raw("\n  ]\n}\n")
 }
 
-// source returns what is known about e, which objects of that type yield.
-func (m Meta) source(e canonical.Entry, objectType string) (s Source) {
+// describe returns what is known of the object or assertion behind e.
+func (m Meta) describe(e canonical.Entry) Source {
 	if m.Describe != nil {
-		if described, ok := m.Describe(e); ok {
-			s = described
+		if s, ok := m.Describe(e); ok {
+			return s
 		}
 	}
+	return Source{}
+}
+
+// source writes where e comes from: an object of that type, or an exception.
+// For a router key or an ASPA, e has only a provenance.
+func (o *output) source(m Meta, e canonical.Entry, objectType string) *output {
 	if e.Source == canonical.FromSLURM {
-		objectType = typeException
-	}
-	s.Type = cmp.Or(s.Type, objectType)
-	return s
-}
-
-// objectSource is source for a router key or an ASPA.
-func (m Meta) objectSource(p canonical.Provenance, objectType string) Source {
-	if p.Source == canonical.FromSLURM {
-		return Source{Type: typeException} // Describe could find the rule only by a VRP
-	}
-	s := m.source(canonical.Entry{Provenance: p}, objectType)
-	s.Type = objectType
-	return s
-}
-
-func (o *output) source(s Source, anchor canonical.Anchor) *output {
-	o.raw(`{ "type": `).stringOrNull(s.Type)
-	if s.Type == typeException {
-		o.raw(`, "path": `).stringOrNull(s.URI)
-		if s.Comment != "" {
-			o.raw(`, "comment": `).stringOrNull(s.Comment)
+		var rule Source
+		if e.VRP != (canonical.VRP{}) { // a rule can be found only by its VRP
+			rule = m.describe(e)
+		}
+		o.raw(`{ "type": "exception", "path": `).stringOrNull(rule.URI)
+		if rule.Comment != "" {
+			o.raw(`, "comment": `).stringOrNull(rule.Comment)
 		}
 		return o.raw(" }")
 	}
-	o.raw(`, "uri": `).stringOrNull(s.URI).raw(`, "tal": `).anchor(anchor)
+	s := m.describe(e)
+	o.raw(`{ "type": `).stringOrNull(objectType)
+	o.raw(`, "uri": `).stringOrNull(s.URI).raw(`, "tal": `).anchor(e.Anchor)
 	o.validity("validity", s.NotBefore, s.NotAfter)
 	o.validity("chainValidity", s.ChainNotBefore, s.ChainNotAfter)
 	if !s.Stale.IsZero() {

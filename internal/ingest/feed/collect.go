@@ -11,10 +11,7 @@ import (
 )
 
 const (
-	maxVRPs    = 10_000_000 // in one feed: ten times the global RPKI
-	maxOthers  = 1_000_000  // router keys and providers of ASPAs, together
-	maxAnchors = 256        // names in one feed; further ones become otherAnchor
-
+	maxAnchors  = 256 // names in one feed; further ones become otherAnchor
 	otherAnchor = "other"
 )
 
@@ -29,6 +26,7 @@ type row struct {
 
 // A collector checks entries, and makes a document of the sound ones.
 type collector struct {
+	limits       limits
 	doc          document
 	builder      canonical.Builder
 	anchors      map[string]canonical.Anchor
@@ -38,8 +36,8 @@ type collector struct {
 	firstBadVRP  string
 }
 
-func newCollector() *collector {
-	return &collector{anchors: map[string]canonical.Anchor{}, incomplete: map[uint32]bool{}}
+func newCollector(l limits) *collector {
+	return &collector{limits: l, anchors: map[string]canonical.Anchor{}, incomplete: map[uint32]bool{}}
 }
 
 // skip counts an entry that cannot be used.
@@ -55,11 +53,11 @@ func (c *collector) skip(place string, number int, why error, isVRP bool) {
 
 // checkLimits is called after each entry.
 func (c *collector) checkLimits() error {
-	if c.vrps+c.doc.skipped > maxVRPs {
-		return fmt.Errorf("more VRPs than the limit of %d", maxVRPs)
+	if c.vrps+c.doc.skipped > c.limits.vrps {
+		return fmt.Errorf("more VRPs than the limit of %d", c.limits.vrps)
 	}
-	if c.others > maxOthers {
-		return fmt.Errorf("more router keys and ASPA providers than the limit of %d", maxOthers)
+	if c.others > c.limits.others {
+		return fmt.Errorf("more router keys and ASPA providers than the limit of %d", c.limits.others)
 	}
 	return nil
 }

@@ -80,7 +80,7 @@ func (r *csvReader) next() bool {
 // header finds the line that names the columns.
 func (r *csvReader) header() error {
 	var first string
-	for r.number < maxTitleLines && r.next() {
+	for r.number <= maxTitleLines && r.next() {
 		if first == "" {
 			first = quote(r.lines.Bytes())
 		}

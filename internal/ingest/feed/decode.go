@@ -15,13 +15,22 @@ import (
 )
 
 const (
-	maxFeedSize   = 2 << 30 // bytes, both packed and unpacked
 	maxValueSize  = 1 << 20 // bytes of one entry or line
 	maxGzipLayers = 2       // a .gz file that a server compresses again
 
 	bufferSize = 64 << 10
 	gzipMagic  = "\x1F\x8B"
 )
+
+// limits bounds what one feed may hold.
+type limits struct {
+	size   int64 // bytes, both packed and unpacked
+	vrps   int   // with the entries that are skipped
+	others int   // router keys and providers of ASPAs, together
+}
+
+// feedLimits leaves room for ten times the global RPKI.
+var feedLimits = limits{size: 2 << 30, vrps: 10_000_000, others: 1_000_000}
 
 var (
 	errEmpty  = errors.New("the feed is empty")
@@ -38,15 +47,15 @@ type document struct {
 
 // decode reads a whole feed. It knows the format by the content, never by a name or media type.
 func decode(r io.Reader) (*document, error) {
-	doc, err := decodeText(r)
+	doc, err := decodeWithin(r, feedLimits)
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, errCutOff
 	}
 	return doc, err
 }
 
-func decodeText(r io.Reader) (*document, error) {
-	r, err := unpack(r)
+func decodeWithin(r io.Reader, l limits) (*document, error) {
+	r, err := unpack(r, l.size)
 	if err != nil {
 		return nil, err
 	}
@@ -58,7 +67,7 @@ func decodeText(r io.Reader) (*document, error) {
 	if kind := foreignKind(head); kind != "" {
 		return nil, fmt.Errorf("this is %s; a feed is JSON or CSV, plain or gzipped", kind)
 	}
-	c := newCollector()
+	c := newCollector(l)
 	switch head = bytes.TrimSpace(head); {
 	case len(head) == 0:
 		err = errEmpty
@@ -74,9 +83,9 @@ func decodeText(r io.Reader) (*document, error) {
 }
 
 // unpack removes gzip, and limits the size at each layer.
-func unpack(r io.Reader) (io.Reader, error) {
+func unpack(r io.Reader, limit int64) (io.Reader, error) {
 	for layers := 0; ; layers++ {
-		in := bufio.NewReaderSize(text.Limit(r, maxFeedSize), bufferSize)
+		in := bufio.NewReaderSize(text.Limit(r, limit), bufferSize)
 		head, err := peek(in, len(gzipMagic))
 		if err != nil || string(head) != gzipMagic || layers == maxGzipLayers {
 			return in, err

@@ -117,29 +117,6 @@ func New(config Config) (*Set, error) {
 	return s, nil
 }
 
-// Load tries each source once, in order, until one is fresh, and returns its
-// table less the entries that have expired. Failing sources before it are
-// logged; if there is none, the error says what was wrong with each.
-func Load(ctx context.Context, config Config) (Reading, error) {
-	s, err := New(config)
-	if err != nil {
-		return Reading{}, err
-	}
-	var failures []error
-	for _, src := range s.sources {
-		err := src.once(ctx)
-		if reading, ok := s.Current(); ok {
-			for _, failure := range failures {
-				s.config.Log.Warn("passed over a VRP source", "error", failure)
-			}
-			reading.Table = reading.Table.Unexpired(canonical.TimeOf(s.config.Now()))
-			return reading, nil
-		}
-		failures = append(failures, fmt.Errorf("%s: %w", src.name, cmp.Or(err, errStale)))
-	}
-	return Reading{}, errors.Join(failures...)
-}
-
 // Run keeps every source up to date until ctx ends. No source's failure ends it.
 func (s *Set) Run(ctx context.Context) error {
 	var wg sync.WaitGroup

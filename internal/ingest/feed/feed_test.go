@@ -1,11 +1,9 @@
 package feed
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,9 +12,6 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/roa-rtr/roa-rtr/internal/canonical"
-	"github.com/roa-rtr/roa-rtr/internal/rtr"
 )
 
 const day = 24 * time.Hour
@@ -155,21 +150,14 @@ func TestJ5_FeedGoesStaleByTheClock(t *testing.T) {
 	}
 }
 
-func TestJ5_LoadJudgesAgeAndExpiry(t *testing.T) {
-	dir := t.TempDir()
-	path, absent := filepath.Join(dir, "feed"), filepath.Join(dir, "absent")
-	save(t, path, cleanJSON)
-	config := Config{Sources: []string{absent, path}, Now: func() time.Time { return time.Unix(1900000001, 0) }}
-	reading, err := Load(t.Context(), config)
-	if err != nil || reading.Source != path || !slices.Equal(listing(reading.Table), cleanEntries[1:]) || !reading.StaleAt.IsZero() {
-		t.Errorf("without an age limit: got %+v, %v", reading, err)
-	}
-	config.MaxAge = day
-	_, err = Load(t.Context(), config)
-	want := absent + ": no such file or directory\n" + path + ": the table is stale: it dates from 2030-01-01T00:00:00Z, more than 24h0m0s ago"
-	if err == nil || err.Error() != want {
-		t.Errorf("got %v, want %s", err, want)
-	}
+func TestFeedOfAnyAgeServesWithoutAnAgeLimit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := filepath.Join(t.TempDir(), "feed")
+		save(t, path, feedOf(1, time.Now().Add(-3650*day)))
+		if reading := start(t, Config{Sources: []string{path}}).serves(1); !reading.StaleAt.IsZero() {
+			t.Errorf("it goes stale at %v", reading.StaleAt)
+		}
+	})
 }
 
 func TestBadFeedLeavesTheTable(t *testing.T) {
@@ -259,50 +247,5 @@ func TestFirstFreshSourceServes(t *testing.T) {
 		save(t, first, feedOf(3, time.Now()))
 		pass(time.Minute)
 		r.serves(3)
-	})
-}
-
-// upstream answers one query on conn with the table of feedOf(1), and hangs up.
-func upstream(conn net.Conn, timers rtr.Timers) {
-	defer conn.Close()
-	query, err := rtr.NewReader(conn, 64).Next()
-	if err != nil {
-		return
-	}
-	doc, _ := decode(strings.NewReader(feedOf(1, time.Time{})))
-	at := rtr.Position{Version: query.Version(), Session: 7, Serial: 9}
-	send := func(p rtr.PDU) { _, _ = conn.Write(p) }
-	send(rtr.EncodeCacheResponse(at))
-	rtr.NewDialect(at.Version, true, true).EncodeTable(doc.table, send)
-	send(rtr.EncodeEndOfData(at, timers))
-}
-
-func TestUpstreamGoesStaleAtItsExpireInterval(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		timers := rtr.Timers{Refresh: time.Minute, Retry: time.Minute, Expire: 10 * time.Minute}
-		up := true
-		config := Config{Sources: []string{"rtr://cache.invalid"}, MaxAge: day}
-		config.Dial = func(_ context.Context, _, address string) (net.Conn, error) {
-			if !up || address != "cache.invalid:323" {
-				return nil, errors.New("refused")
-			}
-			up = false
-			ours, theirs := net.Pipe()
-			go upstream(theirs, timers)
-			return ours, nil
-		}
-		if reading, err := Load(t.Context(), config); err != nil || reading.Table.Count() != (canonical.Count{IPv4: 1}) {
-			t.Fatalf("once: %v", err)
-		}
-
-		up = true
-		r := start(t, config)
-		pass(timers.Expire - time.Minute)
-		if at := r.serves(1).Upstream; at == nil || at.Session != 7 || at.Serial != 9 {
-			t.Errorf("got the position %+v", at)
-		}
-		r.fails("refused")
-		pass(time.Minute)
-		r.servesNothing()
 	})
 }

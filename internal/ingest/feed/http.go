@@ -13,8 +13,6 @@ import (
 	"time"
 
 	"golang.org/x/net/http/httpproxy"
-
-	"github.com/roa-rtr/roa-rtr/internal/ingest/text"
 )
 
 const (
@@ -119,31 +117,6 @@ func (o *httpOrigin) request(ctx context.Context, consume func(io.Reader) error)
 	}
 	o.etag, o.lastModified = response.Header.Get("ETag"), response.Header.Get("Last-Modified")
 	return nil
-}
-
-// ReadText returns the text of a file or URL that is not a feed, such as a
-// SLURM file, as text.ReadFile does, and a name for it without credentials. A
-// URL is fetched as config says, under a feed's limits of time.
-func ReadText(ctx context.Context, config Config, location string, limit int64) (name string, data []byte, err error) {
-	addr, err := parseAddress(location)
-	if err != nil {
-		return "", nil, err
-	}
-	if addr.scheme == schemeFile {
-		data, err = text.ReadFile(addr.target, limit)
-		return addr.name, data, err
-	}
-	o := httpOrigin{url: addr.target, config: &config, client: newClient(&config), answered: func(int) {}}
-	err = o.get(ctx, func(body io.Reader) (err error) {
-		if body, err = unpack(body); err == nil {
-			data, err = text.ReadAll(body, limit)
-		}
-		return err
-	})
-	if err != nil {
-		return addr.name, nil, fmt.Errorf("%s: %w", addr.name, err)
-	}
-	return addr.name, data, nil
 }
 
 func (o *httpOrigin) header() http.Header {

@@ -152,12 +152,24 @@ func TestTriedWaitsOnlyForBetterSources(t *testing.T) {
 	})
 }
 
+// pollOnce reads each source once, and returns what went wrong.
+func pollOnce(t *testing.T, config Config) error {
+	s, err := New(config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, src := range s.sources {
+		err = errors.Join(err, src.poll(t.Context(), false))
+	}
+	return err
+}
+
 func TestProxyFromTheEnvironment(t *testing.T) {
 	for name, value := range map[string]string{"HTTP_PROXY": "http://u:s3cret@proxy.invalid:3128", "NO_PROXY": "direct.invalid"} {
 		t.Setenv(name, value)
 		t.Setenv(strings.ToLower(name), value)
 	}
-	_, err := Load(t.Context(), Config{
+	err := pollOnce(t, Config{
 		Sources: []string{"http://feed.invalid", "http://direct.invalid"},
 		Dial: func(_ context.Context, _, address string) (net.Conn, error) {
 			return nil, errors.New("dialled " + address)
@@ -188,11 +200,11 @@ func TestHTTPS(t *testing.T) {
 		"certificate":         {Sources: []string{server.URL + "?s3cret"}},
 		"https to plain http": {Sources: []string{server.URL + "/down?s3cret"}, RootCAs: roots},
 	} {
-		if _, err := Load(t.Context(), config); err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "s3cret") {
+		if err := pollOnce(t, config); err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("got %v, want %q", err, cause)
 		}
 	}
-	if _, err := Load(t.Context(), Config{Sources: []string{server.URL}, RootCAs: roots}); err != nil {
+	if err := pollOnce(t, Config{Sources: []string{server.URL}, RootCAs: roots}); err != nil {
 		t.Error(err)
 	}
 	name, data, err := ReadText(t.Context(), Config{RootCAs: roots}, server.URL+"?s3cret", 1000)

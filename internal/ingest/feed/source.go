@@ -2,7 +2,6 @@ package feed
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -15,8 +14,6 @@ const (
 	firstRetry = time.Second
 	lastRetry  = 30 * time.Second
 )
-
-var errStale = errors.New("the table is stale")
 
 // An origin is where the documents of a file or URL come from.
 type origin interface {
@@ -60,13 +57,6 @@ func newSource(set *Set, addr address) *source {
 	case schemeRTR:
 	}
 	return s
-}
-
-func (s *source) once(ctx context.Context) error {
-	if s.origin == nil {
-		return s.fetchUpstream(ctx)
-	}
-	return s.poll(ctx, false)
 }
 
 func (s *source) run(ctx context.Context) {
@@ -185,7 +175,7 @@ func (s *source) logProblem(now time.Time) {
 }
 
 func staleError(r Reading) error {
-	return fmt.Errorf("%w: it dates from %s, more than %v ago", errStale, r.Built.UTC().Format(time.RFC3339), r.StaleAt.Sub(r.Built))
+	return fmt.Errorf("the table is stale: it dates from %s, more than %v ago", r.Built.UTC().Format(time.RFC3339), r.StaleAt.Sub(r.Built))
 }
 
 // withoutPlace returns the reason for a skip. A bad entry that moves in its list is no new problem.

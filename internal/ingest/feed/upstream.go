@@ -10,20 +10,9 @@ import (
 // upstreamAnchor stands for the trust anchor, which RTR does not carry.
 const upstreamAnchor = "upstream"
 
-func (s *source) dialConfig() rtr.DialConfig {
-	return rtr.DialConfig{Address: s.target, Anchor: canonical.AnchorNamed(upstreamAnchor), Dial: s.set.config.Dial}
-}
-
-func (s *source) fetchUpstream(ctx context.Context) error {
-	state, err := rtr.Fetch(ctx, s.dialConfig())
-	if err == nil {
-		s.acceptState(state)
-	}
-	return err
-}
-
 func (s *source) followUpstream(ctx context.Context) {
-	rtr.Follow(ctx, s.dialConfig(), s.acceptState, func(err error) { s.fail(bare(err)) })
+	config := rtr.DialConfig{Address: s.target, Anchor: canonical.AnchorNamed(upstreamAnchor), Dial: s.set.config.Dial}
+	rtr.Follow(ctx, config, s.acceptState, func(err error) { s.fail(bare(err)) })
 }
 
 // acceptState keeps a cache's table for as long as a router would (RFC 8210 section 6).

@@ -1,0 +1,129 @@
+package feed
+
+import (
+	"context"
+	"errors"
+	"net"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/rtr"
+)
+
+var cacheTimers = rtr.Timers{Refresh: 5 * time.Minute, Retry: time.Minute, Expire: 20 * time.Minute}
+
+// A cache is the far end of an rtr:// source, played by the test. At serial n its table is that of feedOf(n).
+type cache struct {
+	t    *testing.T
+	conn net.Conn
+	in   *rtr.Reader
+	at   rtr.Position
+}
+
+// followCache starts a source that can connect once, and gives it the table of serial 1.
+func followCache(t *testing.T) (*rig, *cache) {
+	t.Helper()
+	ours, theirs := net.Pipe()
+	var used atomic.Bool
+	r := start(t, Config{
+		Sources: []string{"rtr://cache.invalid"}, MaxAge: day,
+		Dial: func(_ context.Context, _, address string) (net.Conn, error) {
+			if used.Swap(true) || address != "cache.invalid:323" {
+				return nil, errors.New("refused")
+			}
+			return ours, nil
+		},
+	})
+	c := &cache{t: t, conn: theirs, in: rtr.NewReader(theirs, 64)}
+	c.at = rtr.Position{Version: c.expect(rtr.ResetQuery).Version(), Session: 7}
+	c.answer(&canonical.Table{}, 1)
+	return r, c
+}
+
+func (c *cache) table(serial uint32) *canonical.Table {
+	doc, err := decode(strings.NewReader(feedOf(serial, time.Time{})))
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	return doc.table
+}
+
+func (c *cache) send(p rtr.PDU) {
+	if _, err := c.conn.Write(p); err != nil {
+		c.t.Fatal(err)
+	}
+}
+
+func (c *cache) expect(want rtr.Type) rtr.PDU {
+	c.t.Helper()
+	query, err := c.in.Next()
+	if err != nil || query.Type() != want || want == rtr.SerialQuery && query.Position() != c.at {
+		c.t.Fatalf("got %x, %v; want a %v from %+v", []byte(query), err, want, c.at)
+	}
+	return query
+}
+
+// answer sends what leads from the follower's table to that of serial.
+func (c *cache) answer(from *canonical.Table, serial uint32) {
+	c.at.Serial = serial
+	c.send(rtr.EncodeCacheResponse(c.at))
+	rtr.NewDialect(c.at.Version, true, true).EncodeDelta(canonical.Diff(from, c.table(serial)), c.send)
+	c.send(rtr.EncodeEndOfData(c.at, cacheTimers))
+	synctest.Wait()
+}
+
+func TestUpstreamIsFollowedBySerialUpdates(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, c := followCache(t)
+		follows := func(serial uint32) Reading {
+			t.Helper()
+			reading := r.serves(serial)
+			if *reading.Upstream != c.at || !reading.StaleAt.Equal(time.Now().Add(cacheTimers.Expire)) || !r.signalled() {
+				t.Errorf("got %+v at %+v, or no signal; the cache is at %+v", reading, reading.Upstream, c.at)
+			}
+			return reading
+		}
+		follows(1)
+
+		c.send(rtr.EncodeSerialNotify(rtr.Position{Version: c.at.Version, Session: 7, Serial: 2}))
+		c.expect(rtr.SerialQuery)
+		c.answer(c.table(1), 2)
+		before := follows(2)
+
+		// Without a notify it asks at the Refresh Interval, and an empty answer renews the same table.
+		c.expect(rtr.SerialQuery)
+		c.answer(c.table(2), 2)
+		if after := follows(2); after.Table != before.Table || after.Built.Sub(before.Built) != cacheTimers.Refresh {
+			t.Errorf("got %+v after %+v", after, before)
+		}
+
+		c.expect(rtr.SerialQuery)
+		c.send(rtr.EncodeCacheReset(c.at.Version))
+		c.expect(rtr.ResetQuery)
+		r.serves(2)
+		c.answer(&canonical.Table{}, 3)
+		follows(3)
+	})
+}
+
+func TestUpstreamThatBreaksOffKeepsItsTableUntilItsExpireInterval(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, c := followCache(t)
+		c.expect(rtr.SerialQuery)
+		c.send(rtr.EncodeCacheResponse(c.at))
+		rtr.NewDialect(c.at.Version, true, true).EncodeDelta(canonical.Diff(c.table(1), c.table(2)), c.send)
+		c.conn.Close()
+
+		pass(cacheTimers.Expire - cacheTimers.Refresh)
+		if at := r.serves(1).Upstream; at.Serial != 1 {
+			t.Errorf("got the position %+v", at)
+		}
+		r.fails("refused")
+		pass(time.Second)
+		r.servesNothing()
+	})
+}
