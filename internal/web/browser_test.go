@@ -30,6 +30,7 @@ func startBrowser(t *testing.T) browser {
 		chromedp.ExecPath(testenv.Peer(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*time.Minute),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("disable-background-networking", true), chromedp.Flag("disable-sync", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 	)
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
@@ -76,6 +77,13 @@ func (b browser) check(name string, texts ...string) {
 	if evaluate[bool](b, "[document.documentElement, ...document.querySelectorAll('.card')].some(e => e.scrollWidth > e.clientWidth)") {
 		b.Errorf("%s is wider than the window", name)
 	}
+	const overprinted = `[...document.querySelectorAll('td')].some(td => {
+		const label = getComputedStyle(td, '::before');
+		return label.content != 'none' && parseFloat(label.width) > parseFloat(getComputedStyle(td).paddingLeft);
+	})`
+	if evaluate[bool](b, overprinted) {
+		b.Errorf("%s: a cell's text runs over its label", name)
+	}
 	if *screenshots != "" {
 		picture := must[[]byte](b)(chromedp.Run(b.ctx, chromedp.FullScreenshot(100)))
 		if err := os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o644); err != nil {
@@ -102,7 +110,7 @@ func (b browser) walk(site, look string) {
 		{"changes", "its ROA was revoked", markedComment},
 		{"problems", markedFile, "203.0.113.0"},
 		{"expiring", "isp.mft", "in 35 min"},
-		{"repositories", "81234", "connection refused", "--roa-dir"},
+		{"repositories", "81234", "connection refused", "First skipped: line 7", "--roa-dir"},
 		{"routers", "up to date", "overdue", markedError},
 	} {
 		b.follow(chromedp.Click(chromedp.CSS(`.tabs a[href="` + page[0] + `"]`)))

@@ -88,8 +88,9 @@ func (l *lab) addPeers() {
 		{URI: "rsync://rpki.example.org/repo/", Transport: "rsync", LastAttempt: ago(time.Minute), LastSuccess: ago(3 * time.Hour), LastError: "connection refused \xff\x1b[2J", Duration: 10 * time.Second},
 	}
 	l.feeds = []feed.Status{{
-		Source: "vrps.json", Serving: true, Fresh: true, VRPs: 1, Skipped: 2, Requests: map[int]uint64{200: 3, 304: 9},
-		Built: ago(time.Hour), LastSuccess: ago(time.Minute), LastChange: ago(5 * time.Minute),
+		Source: "vrps.json", Serving: true, Fresh: true, VRPs: 1, Skipped: 2, FirstSkipped: "line 7: the prefix is missing",
+		Requests: map[int]uint64{200: 3, 304: 9},
+		Built:    ago(time.Hour), LastSuccess: ago(time.Minute), LastChange: ago(5 * time.Minute),
 	}}
 	serial := l.record.Current().Serial
 	router := func(address string, serial uint32, silent time.Duration) rtrserve.Router {

@@ -154,6 +154,20 @@ func TestEachCauseReachesTheAPITheTextAndThePages(t *testing.T) {
 	}
 }
 
+func TestExplainSaysWhenAnotherROAMadeARouteInvalid(t *testing.T) {
+	l := newLab(t)
+	l.anchor.AddROA(64511, "203.0.113.0/24")
+	l.update()
+	l.wait(time.Minute)
+	l.isp.AddROA(64497, "10.0.0.0/8")
+	l.update()
+	l.wait(time.Minute)
+	l.isp.AddROA(64498, "10.1.2.0/24") // inside the route, so of no effect on it
+	l.update()
+	same(t, l.explained("prefix=10.1.0.0/16&asn=64496").Summary[1], "An authorisation that covers the route but does not allow it, "+
+		"10.0.0.0/8 from AS64497, was added at 2027-03-01 12:01:00 UTC because a ROA was published.")
+}
+
 func TestExplainNamesSourcesThatAreNotROAs(t *testing.T) {
 	l := newLab(t)
 	l.isp.AddROA(64496, "192.0.2.0/24")

@@ -187,6 +187,49 @@ func TestSilentConnectionsMakeRoomForHealthChecks(t *testing.T) {
 	})
 }
 
+func TestBatchIsJudgedOnlyAsFastAsItIsRead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLongLab(t) // so each verdict lists 30,000 VRPs, and all of them would take gigabytes
+		const route = `{"asn":1,"prefix":"10.0.0.0/8"}`
+		batch := `{"routes":[` + strings.Repeat(route+",", 3000) + route + `]}`
+		response := must[*http.Response](t)(l.serveInMemory().client().Post("http://lab/validity", typeJSON, strings.NewReader(batch)))
+		defer response.Body.Close()
+		same(t, response.StatusCode, http.StatusOK)
+		time.Sleep(writeTimeout + time.Second)
+		same(t, len(l.queries.slots), 0)
+	})
+}
+
+func TestFullClassQueuesAndThenRefuses(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLab(t)
+		l.update()
+		for target, class := range map[string]*gate{"/csv": l.dumps, "/api/v1/status": l.queries, "/json-delta/notify": l.polls} {
+			for range cap(class.slots) {
+				class.enter(t.Context())
+			}
+			start := time.Now()
+			same(t, l.get(target).want(http.StatusServiceUnavailable, "too many").header.Get("Retry-After"), "5")
+			same(t, time.Since(start), 10*time.Second)
+
+			time.AfterFunc(time.Second, func() { <-class.slots })
+			l.get(target).want(http.StatusOK)
+		}
+	})
+}
+
+func TestIdleConnectionIsClosed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		conn := newLab(t).serveInMemory().dial()
+		must[int](t)(io.WriteString(conn, "GET /livez HTTP/1.1\r\nHost: lab\r\n\r\n"))
+		start := time.Now()
+		if answer := must[[]byte](t)(io.ReadAll(conn)); !strings.HasSuffix(string(answer), "live\n") {
+			t.Errorf("got %q", answer)
+		}
+		same(t, time.Since(start), 2*time.Minute)
+	})
+}
+
 func TestLongHeadersAreRefused(t *testing.T) {
 	listener := must[net.Listener](t)(net.Listen("tcp", "127.0.0.1:0"))
 	newLab(t).serveOn(listener)

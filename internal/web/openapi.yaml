@@ -478,6 +478,7 @@ components:
         lastError: *string
         vrps: *integer
         skipped: *integer
+        firstSkipped: *string
     Router:
       type: object
       required: [address, listener, transport, state, connected, resetQueries, serialQueries, bytesSent]

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
+	"github.com/roa-rtr/roa-rtr/internal/history"
 	"github.com/roa-rtr/roa-rtr/internal/ingest/text"
 	"github.com/roa-rtr/roa-rtr/internal/web/view"
 )
@@ -135,18 +136,26 @@ func (s *Server) validityBatch(w http.ResponseWriter, r *http.Request) {
 		badRequest(w, r, err)
 		return
 	}
-	snapshot, ok := s.current(w, r)
-	if !ok {
-		return
+	if snapshot, ok := s.current(w, r); ok {
+		w.Header().Set("Content-Type", typeJSON)
+		writeBatch(w, snapshot, routes)
 	}
-	judged := make([]validatedRoute, len(routes))
+}
+
+// writeBatch judges one route at a time, until the client has gone. Each
+// verdict lists every covering VRP, so all of them together have no bound.
+func writeBatch(w io.Writer, snapshot *history.Snapshot, routes []bgpRoute) {
+	_, _ = io.WriteString(w, `{"validated_routes":[`)
+	verdicts := json.NewEncoder(w)
 	for i, route := range routes {
-		judged[i] = judge(snapshot.Table, route)
+		if i > 0 {
+			_, _ = io.WriteString(w, ",")
+		}
+		if verdicts.Encode(judge(snapshot.Table, route)) != nil {
+			return
+		}
 	}
-	replyJSON(w, http.StatusOK, struct {
-		Routes    []validatedRoute `json:"validated_routes"`
-		Generated string           `json:"generatedTime"`
-	}{judged, timestamp(snapshot.Refreshed)})
+	_, _ = fmt.Fprintf(w, `],"generatedTime":%q}`+"\n", timestamp(snapshot.Refreshed))
 }
 
 func readBatch(body io.Reader) ([]bgpRoute, error) {

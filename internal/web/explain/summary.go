@@ -96,17 +96,32 @@ func (x *Explanation) causes() []string {
 		f := x.Rejected[0]
 		causes = append(causes, fmt.Sprintf("A ROA for %v exists, but %s.", f.VRP, f.Sources[0].rejection()))
 	}
-	q := Query{Prefix: x.Prefix, ASN: x.ASN}
-	for _, c := range x.Changes {
-		if c.vrp.Bits() > x.Prefix.Bits() {
-			continue
-		}
-		if x.ASN != nil && !c.Announced && q.match(c.vrp) == Matches {
-			return append(causes, fmt.Sprintf("The route was valid until %s, when its authorisation was withdrawn because %s.",
-				view.Moment(c.Time), c.Because()))
-		}
+	if sentence, ok := x.lastTurn(); ok {
+		causes = append(causes, sentence)
 	}
 	return causes
+}
+
+// lastTurn finds in the journal what gave the route its state: the loss of a
+// VRP that allowed it or, failing that, the arrival of one that does not.
+func (x *Explanation) lastTurn() (sentence string, found bool) {
+	if x.ASN == nil {
+		return "", false
+	}
+	q := Query{Prefix: x.Prefix, ASN: x.ASN}
+	for _, c := range x.Changes {
+		if !c.Announced && c.vrp.Bits() <= x.Prefix.Bits() && q.match(c.vrp) == Matches {
+			return fmt.Sprintf("The route was valid until %s, when its authorisation was withdrawn because %s.",
+				view.Moment(c.Time), c.Because()), true
+		}
+	}
+	for _, c := range x.Changes {
+		if c.Announced && slices.ContainsFunc(x.VRPs, func(f Finding) bool { return f.VRP == VRPOf(c.vrp) }) {
+			return fmt.Sprintf("An authorisation that covers the route but does not allow it, %v, was added at %s because %s.",
+				c.VRP, view.Moment(c.Time), c.Because()), true
+		}
+	}
+	return "", false
 }
 
 // wouldHelp reports whether the first of some findings allows the route.

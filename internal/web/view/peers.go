@@ -37,23 +37,24 @@ func repositoryOf(r fetch.Repository) Repository {
 
 // A Feed is a source of ready tables.
 type Feed struct {
-	Source      string         `json:"source"`
-	Serving     bool           `json:"serving"`
-	Fresh       bool           `json:"fresh"`
-	Built       time.Time      `json:"built,omitzero"`
-	LastSuccess time.Time      `json:"lastSuccess,omitzero"`
-	LastChange  time.Time      `json:"lastChange,omitzero"`
-	LastError   string         `json:"lastError,omitempty"`
-	VRPs        int            `json:"vrps"`
-	Skipped     int            `json:"skipped"`
-	Requests    map[int]uint64 `json:"-"` // by HTTP status
+	Source       string         `json:"source"`
+	Serving      bool           `json:"serving"`
+	Fresh        bool           `json:"fresh"`
+	Built        time.Time      `json:"built,omitzero"`
+	LastSuccess  time.Time      `json:"lastSuccess,omitzero"`
+	LastChange   time.Time      `json:"lastChange,omitzero"`
+	LastError    string         `json:"lastError,omitempty"`
+	VRPs         int            `json:"vrps"`
+	Skipped      int            `json:"skipped"`
+	FirstSkipped string         `json:"firstSkipped,omitempty"` // which entry, and why
+	Requests     map[int]uint64 `json:"-"`                      // by HTTP status
 }
 
 func feedOf(f feed.Status) Feed {
 	return Feed{
 		Source: f.Source, Serving: f.Serving, Fresh: f.Fresh,
 		Built: second(f.Built), LastSuccess: second(f.LastSuccess), LastChange: second(f.LastChange),
-		LastError: f.LastError, VRPs: f.VRPs, Skipped: f.Skipped, Requests: f.Requests,
+		LastError: f.LastError, VRPs: f.VRPs, Skipped: f.Skipped, FirstSkipped: f.FirstSkipped, Requests: f.Requests,
 	}
 }
 
