@@ -94,9 +94,7 @@ func (s summary) print(w io.Writer) {
 		line("tolerated: %s", strings.Join(tolerated, ", "))
 	}
 	for _, err := range s.Lacking {
-		for cause := range strings.SplitSeq(err.Error(), "\n") {
-			line("missing: %s", cause)
-		}
+		line("missing: %v", err)
 	}
 	if t := s.Table; t != nil {
 		line("%s (%s IPv4, %s IPv6), %s and %s in %v", view.Plural(t.Len(), "VRP"), view.Number(t.Count().IPv4), view.Number(t.Count().IPv6),

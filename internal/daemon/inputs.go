@@ -24,7 +24,6 @@ type inputs struct {
 	mirror      *ingest.Mirror
 	folder      *ingest.Folder
 	feeds       *feed.Set
-	feedConfig  feed.Config
 	fetcher     *fetch.Fetcher
 	fetchConfig fetch.Config
 	validators  []*validate.Validator
@@ -54,8 +53,8 @@ func prepareInputs(c *Config) (*inputs, error) {
 	if err := in.openFolders(); err != nil {
 		return nil, err
 	}
-	if in.feedConfig = c.feedConfig(roots); len(s.Feeds) > 0 {
-		if in.feeds, err = feed.New(in.feedConfig); err != nil {
+	if len(s.Feeds) > 0 {
+		if in.feeds, err = feed.New(c.feedConfig(roots)); err != nil {
 			return nil, fmt.Errorf("--vrp-source: %w", err)
 		}
 	}

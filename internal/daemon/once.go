@@ -8,7 +8,6 @@ import (
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/export"
-	"github.com/roa-rtr/roa-rtr/internal/ingest/feed"
 	"github.com/roa-rtr/roa-rtr/internal/slurm"
 	"github.com/roa-rtr/roa-rtr/internal/validate"
 	"github.com/roa-rtr/roa-rtr/internal/web"
@@ -45,7 +44,6 @@ func Once(ctx context.Context, c Config, progress func(Progress)) (*Outcome, err
 		}
 		defer state.release()
 	}
-	in.feeds = nil // a single run need not keep the spare ones up to date
 	if err := in.start(ctx, state); err != nil {
 		return nil, err
 	}
@@ -75,11 +73,9 @@ func (in *inputs) readOnce(ctx context.Context, rules *slurm.Rules) (*Outcome, e
 		return nil, err
 	}
 	o := &Outcome{Reports: r.reports, Lacking: in.lackingAnchors(r)}
-	if len(in.config.Feeds) > 0 {
-		if f, err := feed.Load(ctx, in.feedConfig); err == nil {
-			r.takeFeed(f)
-		} else {
-			o.Lacking = append(o.Lacking, fmt.Errorf("--vrp-source %w", err))
+	if r.feed == nil {
+		for _, f := range in.feedStatus() {
+			o.Lacking = append(o.Lacking, fmt.Errorf("--vrp-source %s: %s", f.Source, f.LastError))
 		}
 	}
 	if in.usable(r) {
@@ -89,15 +85,16 @@ func (in *inputs) readOnce(ctx context.Context, rules *slurm.Rules) (*Outcome, e
 			o.Meta.BuildTime = r.time
 		}
 	}
-	return o, ctx.Err()
+	return o, nil
 }
 
-// readWhole reads until every folder and repository has been heard from, or has failed.
+// readWhole reads until every source has been heard from, or has failed.
 func (in *inputs) readWhole(ctx context.Context) (*reading, error) {
-	fetched, _ := in.changes()
+	fetched, fed := in.changes()
 	for {
+		feedsTried := in.feeds == nil || in.feeds.Tried()
 		r, err := in.read(ctx)
-		if err != nil || r.waiting == "" {
+		if err != nil || r.waiting == "" && (feedsTried || r.feed != nil) {
 			return r, err
 		}
 		wait := in.config.ScanInterval
@@ -109,6 +106,7 @@ func (in *inputs) readWhole(ctx context.Context) (*reading, error) {
 		select {
 		case <-ctx.Done():
 		case <-fetched:
+		case <-fed:
 		case <-time.After(wait):
 		}
 		if ctx.Err() != nil {

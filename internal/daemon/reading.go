@@ -62,7 +62,8 @@ func (in *inputs) read(ctx context.Context) (*reading, error) {
 	}
 	if in.feeds != nil && in.feeds.Tried() {
 		if current, ok := in.feeds.Current(); ok {
-			r.takeFeed(current)
+			r.feed = &current
+			r.dateBack(current.Built)
 		}
 	}
 	r.took = time.Since(started)
@@ -85,11 +86,6 @@ func steady(report *validate.Report, changed <-chan struct{}, update func() (*va
 		}
 	}
 	return report, err
-}
-
-func (r *reading) takeFeed(f feed.Reading) {
-	r.feed = &f
-	r.dateBack(f.Built)
 }
 
 func (r *reading) dateBack(t time.Time) {
