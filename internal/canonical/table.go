@@ -3,6 +3,7 @@ package canonical
 import (
 	"iter"
 	"net/netip"
+	"slices"
 	"sort"
 	"sync"
 )
@@ -115,10 +116,9 @@ func (t *Table) All() iter.Seq[Entry] {
 // Backward is [Table.All] in reverse.
 func (t *Table) Backward() iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
-		for n := len(t.pages) - 1; n >= 0; n-- {
-			entries := t.pages[n].entries
-			for i := len(entries) - 1; i >= 0; i-- {
-				if isBest(entries, i) && !yield(entries[i]) {
+		for _, p := range slices.Backward(t.pages) {
+			for i := range slices.Backward(p.entries) {
+				if isBest(p.entries, i) && !yield(p.entries[i]) {
 					return
 				}
 			}

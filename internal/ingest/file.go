@@ -42,7 +42,7 @@ func readWhole(path string, buf []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer unix.Close(fd) //nolint:errcheck // nothing was written
+	defer unix.Close(fd)
 	// A pipe or a terminal cannot be read at an offset, so this waits for neither.
 	if buf = buf[:cap(buf)]; len(buf) > 0 {
 		if n, err := unix.Pread(fd, buf, 0); err == nil && n > 0 && n < len(buf) {

@@ -22,7 +22,8 @@ const (
 // A Folder is the loose objects below some directories. Read is safe for
 // concurrent use; the other methods are for one goroutine.
 type Folder struct {
-	roots []string
+	roots    []string
+	maxFiles int
 
 	files    map[string]uint64 // the listing in force; nil before the first
 	revision uint64
@@ -35,7 +36,7 @@ type Folder struct {
 // OpenFolder returns the folder made of those directories, which must exist.
 // It has no files until a scan has settled.
 func OpenFolder(dirs ...string) (*Folder, error) {
-	f := &Folder{}
+	f := &Folder{maxFiles: maxFolderFiles}
 	for _, dir := range dirs {
 		if err := checkFolder(dir); err != nil {
 			return nil, err
@@ -63,7 +64,7 @@ type Scan struct {
 
 // Scan lists the directories, and takes the listing if it has settled.
 func (f *Folder) Scan(now time.Time) Scan {
-	l := lister{previous: f.files, files: make(map[string]uint64, len(f.files)), seen: map[fileID]bool{}}
+	l := lister{previous: f.files, maxFiles: f.maxFiles, files: make(map[string]uint64, len(f.files)), seen: map[fileID]bool{}}
 	var scan Scan
 	for _, root := range f.roots {
 		if err := l.list(root, 0); err != nil {

@@ -141,3 +141,16 @@ func TestAFolderTooDeepIsSkippedWithAReason(t *testing.T) {
 		t.Errorf("skipped %v", scan.Skipped)
 	}
 }
+
+func TestObjectsPastTheLimitAreSkippedWithAReason(t *testing.T) {
+	dir := t.TempDir()
+	write(t, dir, "a.roa", "b.roa", "c.roa")
+	f, err := OpenFolder(dir)
+	check(t, err)
+	f.maxFiles = 2
+	w := &watch{T: t, Folder: f, dir: dir}
+	w.Scan(w.now)
+	if scan := w.after(time.Second, "a.roa", "b.roa"); scan.Failed != nil || len(scan.Skipped) != 1 || !strings.Contains(scan.Skipped[0].Error(), "limit of 2") {
+		t.Errorf("got %+v", scan)
+	}
+}

@@ -23,6 +23,7 @@ var objectExtensions = []string{".roa", ".cer", ".crl", ".asa"}
 // and the inner layout of a Kubernetes volume.
 type lister struct {
 	previous, files map[string]uint64
+	maxFiles        int
 	seen            map[fileID]bool // directories, against loops of links
 	skipped         []error
 	fresh           bool // something was written a moment ago
@@ -48,8 +49,10 @@ func (l *lister) list(dir string, depth int) error {
 		if strings.HasPrefix(name, ".") || entry.Type().IsRegular() && !isObject {
 			continue
 		}
-		if len(l.files) >= maxFolderFiles {
-			return fmt.Errorf("%s takes the folders past the limit of %d objects", dir, maxFolderFiles)
+		if len(l.files) >= l.maxFiles {
+			l.skipped = append(l.skipped, fmt.Errorf("%s takes the folders past the limit of %d objects", dir, l.maxFiles))
+			l.carryOver(dir)
+			return nil
 		}
 		path := strings.TrimSuffix(dir, "/") + "/" + name
 		if err := l.add(path, isObject, depth); err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -77,6 +80,9 @@ func (l *lister) add(path string, isObject bool, depth int) error {
 // carryOver keeps what was known at and below a path that cannot be looked at.
 func (l *lister) carryOver(unreadable string) {
 	for path, stamp := range l.previous {
+		if _, listed := l.files[path]; listed {
+			continue
+		}
 		if path == unreadable || isBelow(path, unreadable) {
 			l.files[path] = stamp
 		}

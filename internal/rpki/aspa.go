@@ -13,10 +13,12 @@ var aspaContent = contentSpec{ContentASPA, "an ASPA", aspaDraft + "2"}
 type ASPA struct {
 	SignedObject
 	Customer  uint32
-	Providers []uint32 // ascending; may be more than MaxProviders
+	Providers []uint32 // ascending
 }
 
-// ParseASPA decodes an ASPA and checks it against the profile.
+// ParseASPA decodes an ASPA and checks it against the profile. The number of
+// providers is limited only over all of a customer's ASPAs: to reject the one
+// long ASPA would leave the others standing as a partial list.
 func ParseASPA(der []byte, p Profile) (*ASPA, error) {
 	d, a := decoder{profile: p}, new(ASPA)
 	if d.signedObject(der, &a.SignedObject, aspaContent, func() bool { return d.aspaFields(a) }) {

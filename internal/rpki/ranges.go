@@ -75,18 +75,19 @@ func (r ranges) meets(s span) bool {
 	return i < r.len() && r.at(i).first <= s.last
 }
 
-// minus returns the numbers of r that are not in other.
-func (r ranges) minus(other ranges) ranges {
+// minus returns the first spans, at most limit, of r that are not in other.
+func (r ranges) minus(other ranges, limit int) ranges {
 	var out []byte
-	for i := range r.len() {
-		out = other.appendGaps(out, r.at(i))
+	size := 2 * r.family.width() * limit
+	for i := 0; i < r.len() && len(out) < size; i++ {
+		out = other.appendGaps(out, r.at(i), size)
 	}
-	return ranges{family: r.family, data: string(out)}
+	return ranges{family: r.family, data: string(out[:min(len(out), size)])}
 }
 
-// appendGaps appends the parts of s that r lacks.
-func (r ranges) appendGaps(out []byte, s span) []byte {
-	for i := r.reaching(s.first); i < r.len() && r.at(i).first <= s.last; i++ {
+// appendGaps appends the parts of s that r lacks. Beyond size bytes, what it appends means nothing.
+func (r ranges) appendGaps(out []byte, s span, size int) []byte {
+	for i := r.reaching(s.first); i < r.len() && r.at(i).first <= s.last && len(out) < size; i++ {
 		held := r.at(i)
 		if held.first > s.first {
 			out = append(append(out, s.first...), step(held.first, -1)...)

@@ -115,30 +115,16 @@ func (r Resources) Overlaps(other Resources) bool {
 	return false
 }
 
-// Excess returns what r lists and issuer does not.
+// Excess returns what r lists and issuer does not, for a message: only the
+// first blocks, since a small r can span any number of the issuer's gaps.
 func (r Resources) Excess(issuer Resources) Resources {
 	set, held := r.unpack(), issuer.unpack()
+	room := maxListedBlocks
 	for f := range set {
-		set[f] = set[f].minus(held[f])
+		set[f] = set[f].minus(held[f], room)
+		room -= set[f].len()
 	}
 	return set.pack()
-}
-
-// UnionResources returns all that the sets list. It inherits nothing.
-func UnionResources(sets []Resources) Resources {
-	var spans [familyCount][]span
-	for _, set := range sets {
-		for f, r := range set.unpack() {
-			for i := range r.len() {
-				spans[f] = append(spans[f], r.at(i))
-			}
-		}
-	}
-	var union resourceSet
-	for f := range familyCount {
-		union[f] = mergeSpans(f, spans[f])
-	}
-	return union.pack()
 }
 
 // Blocks yields the members as text: "192.0.2.0/24", "192.0.2.1-192.0.2.9",

@@ -3,6 +3,7 @@ package rpki
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -48,20 +49,20 @@ func TestResourcesAgreeWithPlainSets(t *testing.T) {
 		return []uint16{0, 0xffff, a, a | b, a & b}[random.IntN(5)]
 	}
 	for round := range 300 {
-		var a, b, excess, common, union model
+		var a, b, excess, common model
 		for f := range a {
 			if a[f], b[f] = draw(), draw(); round%4 == 0 {
 				b[f] &= a[f]
 			}
-			excess[f], common[f], union[f] = b[f]&^a[f], a[f]&b[f], a[f]|b[f]
+			excess[f], common[f] = b[f]&^a[f], a[f]&b[f]
 		}
 		origin := modelOrigins[round%len(modelOrigins)]
 		ra, rb := a.resources(origin), b.resources(origin)
+		blocks := slices.Collect(excess.resources(origin).Blocks())
 		if ra.Encompasses(rb) != (excess == model{}) || ra.Overlaps(rb) != (common != model{}) ||
-			rb.Excess(ra) != excess.resources(origin) || UnionResources([]Resources{ra, rb}) != union.resources(origin) ||
-			UnpackResources(ra.Packed()) != ra {
-			t.Fatalf("%x and %x from %d: encompasses %v, overlaps %v, excess %v, union %v",
-				a, b, origin, ra.Encompasses(rb), ra.Overlaps(rb), rb.Excess(ra), UnionResources([]Resources{ra, rb}))
+			!slices.Equal(slices.Collect(rb.Excess(ra).Blocks()), blocks[:min(len(blocks), maxListedBlocks)]) || UnpackResources(ra.Packed()) != ra {
+			t.Fatalf("%x and %x from %d: encompasses %v, overlaps %v, excess %v",
+				a, b, origin, ra.Encompasses(rb), ra.Overlaps(rb), rb.Excess(ra))
 		}
 	}
 }
@@ -101,6 +102,17 @@ func TestResourcesString(t *testing.T) {
 		if got := r.String(); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
+	}
+}
+
+func TestExcessStopsAtTheBlocksThatAMessageLists(t *testing.T) {
+	var gaps []string
+	for i := range maxListedBlocks {
+		gaps = append(gaps, fmt.Sprintf("10.0.0.%d/32", 2*i+1))
+	}
+	got := resourcesOf("10.0.0.0/8", "AS1").Excess(resourcesOf(manyPrefixes(300)...))
+	if want := resourcesOf(gaps...); got != want {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }
 

@@ -29,7 +29,7 @@ func exercise(t *testing.T, kind object, der []byte, issuer *Verifier) error {
 	}
 	if c := o.certificate; c != nil {
 		_ = fmt.Sprint(c.Resources, c.SubjectName(), c.ASNs(), c.AsIssuer().Verifier())
-		if r := c.Resources.Resolve(Resources{}); !r.Encompasses(r) || UnionResources([]Resources{r}) != r {
+		if r := c.Resources.Resolve(Resources{}); !r.Encompasses(r) || r.Excess(r) != (Resources{}) {
 			t.Fatalf("the resources %v are not canonical", r)
 		}
 		if at := c.Location; err == nil && c.Kind == KindCA && (CheckURI(at.Repository) != nil || CheckURI(at.Manifest) != nil) {

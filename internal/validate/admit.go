@@ -19,6 +19,7 @@ const (
 // A point is visited again only in a round for repeats.
 func (w *walk) admit(e *edge, repeats bool) admission {
 	p := w.points[*e.ca]
+	e.account = w.accountOf(e)
 	again := p != nil && p.walk == w.number
 	switch {
 	case again && e.blocked != nil:
@@ -33,11 +34,9 @@ func (w *walk) admit(e *edge, repeats bool) admission {
 		}
 	}
 	if w.source == canonical.FromFetch && e.blocked == nil {
-		name := repositoryOf(&e.ca.at)
-		if defect := e.anchor.admitRepository(name, w.config.MaxRepositories); defect != nil {
+		if defect := e.account.admitRepository(repositoryOf(&e.ca.at), w.number); defect != nil {
 			return w.refuse(e, defect)
 		}
-		w.reached[e.anchor][name] = true
 	}
 	if p == nil {
 		p = &point{ca: e.ca, good: w.formerVersion(e)}
@@ -51,7 +50,7 @@ func (w *walk) admit(e *edge, repeats bool) admission {
 		w.nodes = append(w.nodes, make([]*node, int(w.nodeIDs.size)-len(w.nodes))...)
 	}
 	e.point, e.id = p, p.ids[len(p.visits)]
-	p.round, p.visits = w.round, append(p.visits, e.resources)
+	p.round, p.account, p.visits = w.round, e.account, append(p.visits, e.resources)
 	return visitNow
 }
 
@@ -61,13 +60,17 @@ func (w *walk) admit(e *edge, repeats bool) admission {
 // only one, it could so take the other's place; if all were made, it could
 // make the walk endless. A further visit is therefore made only with resources
 // that no earlier one had, and that the point's objects claim: a stranger has
-// none of those. Its files are not read again.
+// none of those. Its files are not read again, unless the earlier visits had
+// no room for them.
 func (w *walk) admitAgain(e *edge, p *point) admission {
 	if w.loops(e) {
 		return w.refuse(e, defectf(codeLoop, rulePath, "it certifies the key %x, which is above it on its own chain", e.ca.issuer.KeyID[:]))
 	}
-	if e.parent != noParent && (slices.ContainsFunc(p.visits, func(r rpki.Resources) bool { return r.Encompasses(e.resources) }) ||
-		!w.claimsOf(p, 0).Overlaps(e.resources)) {
+	if defect := w.overspent(e.account); defect != nil {
+		return w.refuse(e, defect)
+	}
+	relieves := p.shortage() > 0 && e.account != p.account && e.account.hasRoom(p.shortage())
+	if e.parent != noParent && !relieves && !w.addsTo(p, e) {
 		defect := defectf(codeRepeated, rulePath, "it adds nothing to another certificate for the key %x", e.ca.issuer.KeyID[:])
 		w.problems = append(w.problems, faultAt(w.certificateURI(e), defect).problem(e.anchor, Warning))
 		return visitNever
@@ -87,25 +90,32 @@ func (w *walk) loops(e *edge) bool {
 	return false
 }
 
-// claimsOf returns the resources that a point's objects have a use for, which
-// for a CA that inherits are those that its own point has.
-func (w *walk) claimsOf(p *point, depth int) rpki.Resources {
-	claims, known := w.claims[p]
-	if known || p == nil || p.good == nil || depth > maxDepth {
-		return claims
+// addsTo reports whether an edge has resources that no earlier visit had, and a use for them at p.
+func (w *walk) addsTo(p *point, e *edge) bool {
+	w.spend(e.account, e.resources)
+	if slices.ContainsFunc(p.visits, func(r rpki.Resources) bool { return r.Encompasses(e.resources) }) {
+		return false
 	}
-	w.claims[p] = claims // ends a loop
-	var all []rpki.Resources
-	for i := range p.good.objects {
-		o := &p.good.objects[i]
-		var below rpki.Resources
-		if o.subject() != nil && o.resources().Inherits() {
-			below = w.claimsOf(w.points[*o.subject()], depth+1)
+	// A CA that inherits has a use for whatever its own point has.
+	seen := map[*point]bool{p: true}
+	for queue := []*point{p}; len(queue) > 0; queue = queue[1:] {
+		if queue[0].good == nil {
+			continue
 		}
-		all = append(all, o.resources().Resolve(below))
+		for i := range queue[0].good.objects {
+			o := &queue[0].good.objects[i]
+			if w.spend(e.account, o.resources()); o.resources().Overlaps(e.resources) {
+				return true
+			}
+			if o.subject() == nil || !o.resources().Inherits() {
+				continue
+			}
+			if below := w.points[*o.subject()]; below != nil && !seen[below] {
+				seen[below], queue = true, append(queue, below)
+			}
+		}
 	}
-	w.claims[p] = rpki.UnionResources(all)
-	return w.claims[p]
+	return false
 }
 
 func (w *walk) refuse(e *edge, defect *rpki.Defect) admission {

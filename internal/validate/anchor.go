@@ -5,8 +5,6 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"strings"
-	"sync/atomic"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
@@ -49,13 +47,10 @@ func (a Anchor) SPKI() []byte {
 // An anchor is the state of one Anchor.
 type anchor struct {
 	Anchor
-	label  canonical.Anchor
-	cert   *rpki.Certificate // in use; it stays while no better one is on offer
-	offers map[rpki.Hash]offer
-
-	// objects and repositories are what the last walk found, plus what this one has added.
-	objects      atomic.Int64
-	repositories map[string]bool
+	label   canonical.Anchor
+	cert    *rpki.Certificate // in use; it stays while no better one is on offer
+	offers  map[rpki.Hash]offer
+	account *account // nil until its first point is admitted
 }
 
 type offer struct {
@@ -64,7 +59,7 @@ type offer struct {
 }
 
 func newAnchor(a Anchor) *anchor {
-	return &anchor{Anchor: a, label: canonical.AnchorNamed(a.Name), cert: a.given, repositories: map[string]bool{}}
+	return &anchor{Anchor: a, label: canonical.AnchorNamed(a.Name), cert: a.given}
 }
 
 func validityOf(c *rpki.Certificate) period { return periodOf(c.NotBefore, c.NotAfter) }
@@ -115,34 +110,4 @@ func (a *anchor) examine(v *Validator, der []byte) (o offer) {
 		return err
 	})
 	return o
-}
-
-// admitObjects charges the anchor with growth more objects, if it has room.
-func (a *anchor) admitObjects(growth, limit int) *rpki.Defect {
-	if growth > 0 && a.objects.Add(int64(growth)) > int64(limit) {
-		a.objects.Add(int64(-growth))
-		return defectf(codeTooManyObjects, rulePath, "%d more objects would pass the limit of %d below one anchor", growth, limit)
-	}
-	return nil
-}
-
-// admitRepository charges the anchor with a repository, if it is known or there is room.
-func (a *anchor) admitRepository(name string, limit int) *rpki.Defect {
-	if !a.repositories[name] && len(a.repositories) >= limit {
-		return defectf(codeTooManyRepos, rulePath, "the repository %q would pass the limit of %d below one anchor", name, limit)
-	}
-	a.repositories[name] = true
-	return nil
-}
-
-// repositoryOf names what is fetched for a location: its RRDP server, or else its rsync module.
-func repositoryOf(at *rpki.Location) string {
-	if at.Notify != "" {
-		return at.Notify
-	}
-	end := len("rsync://")
-	for range 2 {
-		end += strings.IndexByte(at.Repository[end:], '/') + 1
-	}
-	return at.Repository[:end]
 }

@@ -18,12 +18,12 @@ const (
 
 // A setting is all that an evaluation depends on, but for the time.
 type setting struct {
-	anchor    *anchor
-	version   *version // may be nil
-	failure   *fault
-	resources rpki.Resources
-	unchained bool // nobody vouches for the issuer, so its resources are unknown
-	blocked   bool // a CA above is rejected, so the objects are only listed
+	anchor        *anchor
+	version       *version // may be nil
+	failure       *fault
+	resources     rpki.Resources
+	unchained     bool // nobody vouches for the issuer, so its resources are unknown
+	belowRejected bool // a CA above is rejected, so the objects are only listed
 }
 
 // An evaluation is the verdict on every object of a point. It is immutable.
@@ -82,10 +82,10 @@ func evaluate(s setting, p *point, now canonical.Time) *evaluation {
 }
 
 // yields reports whether the point's valid objects enter the table.
-func (ev *evaluation) yields() bool { return !ev.blocked && ev.lost == nil && ev.version != nil }
+func (ev *evaluation) yields() bool { return !ev.belowRejected && ev.lost == nil && ev.version != nil }
 
 func (ev *evaluation) note(p Problem) {
-	if !ev.blocked && len(ev.problems) < maxPointProblems {
+	if !ev.belowRejected && len(ev.problems) < maxPointProblems {
 		ev.problems = append(ev.problems, p)
 	}
 }

@@ -69,7 +69,7 @@ func (r *Report) chain(n *node) []Link {
 		links = append(r.chain(parent), parent.link(n.cert))
 	case n.root != nil:
 		l := validityOf(n.root).link(KindAnchor, n.anchor.uri)
-		if b := n.place.blocked; b != nil {
+		if b := n.blocked; b != nil {
 			l.Problem = &b.Problem
 		}
 		links = append(make([]Link, 0, 16), l)
@@ -119,7 +119,7 @@ func (r *Report) Expiring(before time.Time, limit int) []Expiry {
 	slices.SortFunc(ends, func(a, b end) int {
 		return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.origin.CA, b.origin.CA), cmp.Compare(a.origin.Object, b.origin.Object))
 	})
-	expiries := make([]Expiry, min(limit, len(ends)))
+	expiries := make([]Expiry, min(max(limit, 0), len(ends)))
 	for i := range expiries {
 		n := r.nodes[ends[i].origin.CA]
 		expiries[i] = Expiry{Anchor: n.anchor.Name, VRPs: counts[ends[i]]}

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"hash/crc64"
 	"io/fs"
-	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -149,8 +148,6 @@ func (l *lab) sync() {
 }
 
 func (l *lab) restart() { l.validator, l.report = nil, nil }
-
-func (l *lab) snapshot() map[string][]byte { return maps.Clone(l.byURI) }
 
 func vrpsOf(t *canonical.Table) (vrps []string) {
 	for e := range t.All() {

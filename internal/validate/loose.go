@@ -63,13 +63,13 @@ func (l *looseLayout) refresh(p *point, e *edge, w *walk) bool {
 		version: &version{at: &p.ca.at, crl: -1},
 		judge:   judge{validator: l.validator, listOnly: e.anchor == l.nobody},
 		read:    l.index.read,
-		kindOf:  unchainedKindOf, known: []*version{p.good, p.attempt}, walk: w,
+		kindOf:  unchainedKindOf, known: []*version{p.good, p.attempt}, walk: w, account: e.account,
 	}
 	if !e.unchained {
 		b.judge.verifier, b.kindOf = p.ca.issuer.Verifier(), looseKindOf
 	}
 	files := family.listing()
-	if b.flaw = faultAt(e.anchor.uri, e.anchor.admitObjects(len(files)-p.size(), l.validator.config.MaxObjects)); b.flaw == nil {
+	if b.flaw = faultAt(e.anchor.uri, e.account.admitObjects(len(files)-p.size())); b.flaw == nil {
 		b.fill(files)
 		b.flaw = b.checkComplete(false)
 	}

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"path"
 	"slices"
+	"strings"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
@@ -41,10 +42,46 @@ func (l *manifestLayout) forget(p *point) {
 
 func (l *manifestLayout) refresh(p *point, e *edge, w *walk) (pending bool) {
 	pending = l.fetcher != nil && e.blocked == nil && !l.fetcher.Need(p.ca.at)
-	stamp := l.source.Stamp(p.ca.at)
-	if p.opened && stamp == p.stamp && p.failure == nil && p.steady.contains(w.now) {
-		return pending
+	if stamp := l.source.Stamp(p.ca.at); !p.opened || stamp != p.stamp || !p.steady.contains(w.now) || l.worthRetrying(p, e) {
+		l.read(p, e, w, stamp)
 	}
+	if l.mirror != nil && p.good == nil && e.blocked == nil && (p.attempt == nil || p.attempt.flaw != nil) {
+		pending = l.mirror.Busy(p.ca.at)
+	}
+	return pending
+}
+
+// worthRetrying reports whether a point may have stopped failing although its
+// stamp is the same. It reads one file at most, so that a point that fails for
+// ever, however large, does not slow each update.
+func (l *manifestLayout) worthRetrying(p *point, e *edge) bool {
+	a := p.attempt
+	switch {
+	case p.failure == nil:
+		return false
+	case p.failure.Code == codeManifestMissing:
+		return true
+	case a == nil || !a.mayHeal():
+		return false
+	case p.shortage() > 0:
+		return e.account.hasRoom(p.shortage())
+	}
+	i, listed := a.find(strings.TrimPrefix(a.flaw.uri, a.at.Repository))
+	if !listed {
+		return true
+	}
+	b := builder{judge: judge{validator: l.validator}, read: l.published(p)}
+	_, defect := b.open(a.objects[i].listing(), nil)
+	return defect == nil || *defect != a.flaw.Defect
+}
+
+// published returns the reader of the files that p publishes now.
+func (l *manifestLayout) published(p *point) reader {
+	return func(f rpki.ManifestFile, buf []byte) ([]byte, error) { return l.source.File(p.ca.at, f, buf) }
+}
+
+// read brings p up to what the source holds under that stamp.
+func (l *manifestLayout) read(p *point, e *edge, w *walk, stamp uint64) {
 	if !p.opened && p.good == nil && l.fetcher != nil {
 		l.restore(p, e, w)
 	}
@@ -56,16 +93,12 @@ func (l *manifestLayout) refresh(p *point, e *edge, w *walk) (pending bool) {
 		failure = l.advance(p, e, w)
 	}
 	p.fail(failure)
-	if l.mirror != nil && p.good == nil && e.blocked == nil && (p.attempt == nil || p.attempt.flaw != nil) {
-		pending = l.mirror.Busy(p.ca.at)
-	}
 	p.steady = always
 	for _, v := range []*version{p.good, p.attempt} {
 		if v != nil {
 			p.steady = p.steady.intersect(v.validity().steady(w.now))
 		}
 	}
-	return pending
 }
 
 // restore takes the last good state that an earlier process kept. It is
@@ -99,9 +132,7 @@ func (l *manifestLayout) advance(p *point, e *edge, w *walk) *fault {
 		return p.good.check(w.now)
 	}
 	if a := p.attempt; a == nil || a.manifest.hash != hash || a.mayHeal() {
-		p.attempt = l.build(p, e, w, der, func(f rpki.ManifestFile, buf []byte) ([]byte, error) {
-			return l.source.File(at, f, buf)
-		})
+		p.attempt = l.build(p, e, w, der, l.published(p))
 	}
 	if f := p.attempt.check(w.now); f != nil {
 		return f
@@ -154,7 +185,7 @@ func (l *manifestLayout) build(p *point, e *edge, w *walk, der []byte, read read
 	b := builder{
 		version: &version{at: &p.ca.at, crl: -1, manifest: manifestFacts{hash: sha256.Sum256(der)}},
 		judge:   judge{validator: l.validator, verifier: p.ca.issuer.Verifier(), directory: p.ca.at.Repository},
-		read:    read, kindOf: kindOf, walk: w,
+		read:    read, kindOf: kindOf, walk: w, account: e.account,
 	}
 	var files []rpki.ManifestFile
 	defect := contain(func() (err error) {
@@ -162,7 +193,8 @@ func (l *manifestLayout) build(p *point, e *edge, w *walk, der []byte, read read
 		return err
 	})
 	if defect == nil {
-		defect = e.anchor.admitObjects(len(files)-p.size(), l.validator.config.MaxObjects)
+		b.shortage = len(files) - p.size()
+		defect = e.account.admitObjects(b.shortage)
 	}
 	if defect != nil {
 		b.flaw, b.crl = faultAt(b.at.Manifest, defect), -1
@@ -183,17 +215,6 @@ func (l *manifestLayout) build(p *point, e *edge, w *walk, der []byte, read read
 			defectf(codeManifestRenamed, "RFC 9981 section 2", "the CA's manifest was %q", p.good.at.Manifest)))
 	}
 	return b.version
-}
-
-// size returns the number of objects that p is charged with.
-func (p *point) size() int {
-	var n int
-	for _, v := range []*version{p.good, p.attempt} {
-		if v != nil {
-			n = max(n, len(v.objects))
-		}
-	}
-	return n
 }
 
 // readManifest checks the manifest, finds its CRL, and returns what it lists.

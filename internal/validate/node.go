@@ -26,6 +26,7 @@ type place struct {
 	depth  uint8
 	// blocked is the problem above that makes all here invalid.
 	blocked *block
+	account *account // set on admission
 }
 
 // An edge is a CA certificate that leads to a point.
@@ -43,20 +44,20 @@ type edge struct {
 
 // block returns the problem, above n or its own, for which n yields nothing.
 func (n *node) block() *block {
-	if n.place.blocked != nil {
-		return n.place.blocked
+	if n.blocked != nil {
+		return n.blocked
 	}
 	return n.lost
 }
 
-// edgeTo returns the edge of one of n's CA certificates.
+// edgeTo returns the edge of one of n's CA certificates, which has yet to inherit.
 func (n *node) edgeTo(id, cert uint32) edge {
 	o := &n.version.objects[cert]
 	e := edge{
 		place:     place{parent: id, cert: cert, depth: n.depth + 1, blocked: n.block()},
 		ca:        o.subject(),
 		anchor:    n.anchor,
-		resources: o.resources().Resolve(n.resources),
+		resources: o.resources(),
 		expires:   min(n.expires, o.validity.last),
 	}
 	if e.blocked == nil && n.status(int(cert)) != valid {

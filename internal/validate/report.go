@@ -89,11 +89,10 @@ type Link struct {
 	Problem             *Problem // what is wrong here, if anything
 }
 
-// EndsFirst returns the link that sets the payload's expiry.
-func (e Evidence) EndsFirst() Link {
-	first := e.Chain[0]
-	for _, l := range e.Chain[1:] {
-		if l.NotAfter.Before(first.NotAfter) {
+// EndsFirst returns the link that sets the payload's expiry; the zero Link if there is no chain.
+func (e Evidence) EndsFirst() (first Link) {
+	for i, l := range e.Chain {
+		if i == 0 || l.NotAfter.Before(first.NotAfter) {
 			first = l
 		}
 	}

@@ -9,7 +9,7 @@ type Source interface {
 	Anchor(tal *rpki.TAL) ([][]byte, error)
 	// Stamp changes whenever the publication point may have. It is called for
 	// every point at every update, and only a point with a new stamp, or one
-	// that failed, is read again.
+	// that failed for a file that can now be read, is read again.
 	Stamp(at rpki.Location) uint64
 	// Manifest returns the manifest that is published now.
 	Manifest(at rpki.Location) ([]byte, error)

@@ -25,11 +25,10 @@ func (w *walk) report(now time.Time) *Report {
 // A tally is an anchor's status while it is being counted.
 type tally struct {
 	AnchorStatus
-	objects int
 	lenient map[rpki.Leniencies]int
 }
 
-// sumUp gathers the nodes' problems, counts and timers, and settles each anchor's charges.
+// sumUp gathers the nodes' problems, counts and timers.
 func (w *walk) sumUp(r *Report) {
 	tallies := make(map[*anchor]*tally)
 	anchors := slices.DeleteFunc(slices.Clone(w.anchors), func(a *anchor) bool { return a.cert == nil && w.failed[a] == nil })
@@ -45,7 +44,7 @@ func (w *walk) sumUp(r *Report) {
 	for _, id := range w.order {
 		n := w.nodes[id]
 		tallyOf(n.anchor).add(n)
-		if n.place.blocked == nil {
+		if n.blocked == nil {
 			w.steady = w.steady.intersect(n.steady)
 			r.Problems = append(r.Problems, n.problems[:min(len(n.problems), max(maxProblems-len(r.Problems), 0))]...)
 		}
@@ -53,18 +52,11 @@ func (w *walk) sumUp(r *Report) {
 	for _, a := range anchors {
 		r.Anchors = append(r.Anchors, tallyOf(a).status())
 	}
-	for a, t := range tallies {
-		a.objects.Store(int64(t.objects))
-		a.repositories = w.reached[a]
-	}
 	r.Next = min(w.steady.last, canonical.Never-1) + 1
 }
 
 func (t *tally) add(n *node) {
-	if n.version != nil {
-		t.objects += len(n.version.objects)
-	}
-	if n.place.blocked != nil {
+	if n.blocked != nil {
 		return
 	}
 	if !n.unchained {

@@ -108,7 +108,7 @@ func (w *walk) withExtras(t *canonical.Table, r *Report) *canonical.Table {
 	for _, a := range aspas {
 		if _, ok := slices.BinarySearchFunc(t.ASPAs(), a.Customer, func(b canonical.ASPA, customer uint32) int {
 			return cmp.Compare(b.Customer, customer)
-		}); !ok {
+		}); !ok && len(r.Problems) < maxProblems {
 			n := w.nodes[a.Origin.CA]
 			v, o := n.object(a.Origin.Object)
 			defect := defectf(codeTooManyProviders, "draft-ietf-sidrops-aspa-profile-29", "the ASPAs of AS%d together pass the limit of %d providers", a.Customer, canonical.MaxProviders)

@@ -56,7 +56,8 @@ type Config struct {
 	AnchorsMayLack bool
 	// MaxObjects and MaxRepositories bound the tree below each anchor; zero
 	// means 5,000,000 and 1,000. Growth beyond them is refused, and what is
-	// known already stays.
+	// known already stays. One CA outside the anchor's repository, with all
+	// below it, may take a quarter of each.
 	MaxObjects, MaxRepositories int
 }
 
@@ -68,6 +69,7 @@ type Validator struct {
 	anchors []*anchor
 
 	points  map[authority]*point
+	shares  map[shareKey]*account
 	nodeIDs idPool
 	walks   uint64
 	last    *Report
@@ -112,6 +114,7 @@ func newValidator(source canonical.Source, c Config) *Validator {
 		config: c,
 		source: source,
 		points: make(map[authority]*point),
+		shares: make(map[shareKey]*account),
 		last:   &Report{Source: source, Table: &canonical.Table{}, Rejected: &canonical.Table{}},
 	}
 	for _, a := range c.Anchors {
@@ -130,24 +133,51 @@ func (v *Validator) Update(ctx context.Context, now time.Time) (*Report, error) 
 		return nil, err
 	}
 	v.last = w.report(now)
+	w.settleAccounts()
 	v.forgetUnreached(w)
 	return v.last, nil
 }
 
+// forgetUnreached drops the points that left the tree forgetAfter ago, or all
+// that have left if they hold more than an anchor may.
 func (v *Validator) forgetUnreached(w *walk) {
-	for key, p := range v.points {
-		switch {
-		case p.walk == w.number:
+	var left []*point
+	weight := 0
+	for _, p := range v.points {
+		if p.walk == w.number {
 			p.leftAt = 0
-		case p.leftAt == 0:
-			p.leftAt = w.now
-		case w.now.Time().Sub(p.leftAt.Time()) > forgetAfter:
-			v.layout.forget(p)
+			continue
+		}
+		p.leftAt = cmp.Or(p.leftAt, w.now)
+		left, weight = append(left, p), weight+1+p.weight()
+	}
+	gone := make(map[keptState]*point)
+	for _, p := range left {
+		if weight > v.config.MaxObjects || w.now.Time().Sub(p.leftAt.Time()) > forgetAfter {
+			gone[p.kept()] = p
 			v.nodeIDs.release(p.ids)
-			delete(v.points, key)
+			delete(v.points, *p.ca)
 		}
 	}
+	if len(gone) == 0 {
+		return
+	}
+	for _, p := range v.points {
+		delete(gone, p.kept())
+	}
+	for _, p := range gone {
+		v.layout.forget(p)
+	}
 }
+
+// A keptState is what a Fetcher files a last good state under. Points share
+// one if a key and location are certified under several names, as anyone can do.
+type keptState struct {
+	key rpki.KeyID
+	at  rpki.Location
+}
+
+func (p *point) kept() keptState { return keptState{p.ca.issuer.KeyID, p.ca.at} }
 
 // Progress counts a validator's work.
 type Progress struct {

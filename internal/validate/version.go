@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
@@ -20,6 +21,8 @@ type point struct {
 	stamp  uint64 // of the source, when it was last read
 	steady period // in which the clock alone changes none of the above
 	opened bool   // it has been read at least once
+
+	account *account // of its last visit
 
 	ids    []uint32 // of its nodes, one for each visit in a walk
 	walk   uint64   // the last walk to reach it
@@ -55,6 +58,8 @@ type version struct {
 	flaw *fault
 	// warnings cost nothing.
 	warnings []*fault
+	// surplus sums up that of the objects, and shortage is the room that was refused.
+	surplus, shortage int
 }
 
 type manifestFacts struct {
@@ -128,6 +133,9 @@ type builder struct {
 	kindOf func(name string) objectKind
 	known  []*version // whose verdicts hold here too
 	walk   *walk
+
+	account *account
+	refused atomic.Int64 // the surplus that found no room
 }
 
 // open returns a listed file's bytes, if they have the listed hash.
@@ -157,6 +165,10 @@ func (b *builder) fill(files []rpki.ManifestFile) {
 	inParallel(len(unknown), filesWorthSharing, func(n int) {
 		withBuffer(func(buf []byte) { b.objects[unknown[n]] = b.examine(files[unknown[n]], buf) })
 	})
+	for i := range b.objects {
+		b.surplus += b.objects[i].surplus()
+	}
+	b.shortage = int(b.refused.Load())
 }
 
 func (b *builder) recall(f rpki.ManifestFile) *object {
@@ -174,12 +186,16 @@ func (b *builder) examine(f rpki.ManifestFile, buf []byte) object {
 	if defect == nil {
 		der, defect = b.open(f, buf)
 	}
-	if defect != nil {
-		o := bareObject(f, unread)
-		o.more = &details{defect: defect}
-		return o
+	if defect == nil {
+		o := b.judge.judge(f, b.kindOf(f.Name), der)
+		if defect = b.account.admitObjects(o.surplus()); defect == nil {
+			return o
+		}
+		b.refused.Add(int64(o.surplus()))
 	}
-	return b.judge.judge(f, b.kindOf(f.Name), der)
+	o := bareObject(f, unread)
+	o.more = &details{defect: defect}
+	return o
 }
 
 // applyCRL marks the objects that the deciding CRL revokes, and reports whether it revokes the manifest.

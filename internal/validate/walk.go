@@ -23,8 +23,7 @@ type walk struct {
 	blocked  []edge   // to follow once all valid ones are done
 	problems []Problem
 	failed   map[*anchor]*Problem // anchors without a usable certificate
-	reached  map[*anchor]map[string]bool
-	claims   map[*point]rpki.Resources
+	effort   map[*account]int     // see spend
 	pending  int
 	steady   period
 }
@@ -35,18 +34,16 @@ func (v *Validator) newWalk(ctx context.Context, now canonical.Time) *walk {
 	v.visited.Store(0)
 	return &walk{
 		Validator: v, ctx: ctx, now: now, number: v.walks, steady: always,
-		nodes:   make([]*node, v.nodeIDs.size),
-		order:   make([]uint32, 0, v.nodeIDs.size),
-		failed:  make(map[*anchor]*Problem),
-		reached: make(map[*anchor]map[string]bool),
-		claims:  make(map[*point]rpki.Resources),
+		nodes:  make([]*node, v.nodeIDs.size),
+		order:  make([]uint32, 0, v.nodeIDs.size),
+		failed: make(map[*anchor]*Problem),
+		effort: make(map[*account]int),
 	}
 }
 
 func (w *walk) run() {
 	var roots []edge
 	for _, a := range w.anchors {
-		w.reached[a] = make(map[string]bool)
 		if e, ok := w.rootOf(a); ok && e.blocked != nil {
 			w.blocked = append(w.blocked, e)
 		} else if ok {
@@ -94,17 +91,17 @@ func (w *walk) rootOf(a *anchor) (edge, bool) {
 		anchor: a, resources: a.cert.Resources, expires: validity.last,
 	}
 	if untimely := validity.check(w.now); untimely != nil {
-		e.blocked = &block{*w.failAnchor(a, untimely), canonical.ReasonCAExpired}
+		e.blocked = &block{w.failAnchor(a, untimely), canonical.ReasonCAExpired}
 	} else if defect != nil {
 		w.problems = append(w.problems, faultAt(a.uri, defect).problem(a, LastGoodUsed))
 	}
 	return e, true
 }
 
-func (w *walk) failAnchor(a *anchor, defect *rpki.Defect) *Problem {
+func (w *walk) failAnchor(a *anchor, defect *rpki.Defect) Problem {
 	p := faultAt(a.uri, defect).problem(a, PointLost)
 	w.problems, w.failed[a] = append(w.problems, p), &p
-	return &p
+	return p
 }
 
 // descend visits the edges and all that is valid below them. Further
@@ -118,7 +115,6 @@ func (w *walk) descend(edges []edge) {
 		repeats := len(edges) == 0
 		if repeats {
 			edges, later = later, nil
-			clear(w.claims)
 		}
 		admitted := edges[:0]
 		for _, e := range edges {
@@ -159,14 +155,33 @@ func (w *walk) expand(visited []edge, pending []bool) []edge {
 			w.pending++
 		}
 		for _, cert := range n.children {
-			if e := n.edgeTo(id, cert); e.blocked != nil {
+			switch e := n.edgeTo(id, cert); {
+			case !w.inherit(&e, n):
+			case e.blocked != nil:
 				w.blocked = append(w.blocked, e)
-			} else {
+			default:
 				next = append(next, e)
 			}
 		}
 	}
 	return next
+}
+
+// inherit resolves an edge's resources, or refuses it. To inherit only some
+// families takes a copy of the parent's, which may be far larger than the certificate.
+func (w *walk) inherit(e *edge, parent *node) bool {
+	if !e.resources.Inherits() {
+		return true
+	}
+	if defect := w.overspent(parent.account); defect != nil {
+		w.refuse(e, defect)
+		w.visited.Add(1)
+		return false
+	}
+	if e.resources = e.resources.Resolve(parent.resources); e.resources != parent.resources {
+		w.spend(parent.account, e.resources)
+	}
+	return true
 }
 
 // visit makes an edge's node, reusing what it can of the previous walk's.
@@ -175,7 +190,7 @@ func (w *walk) visit(e *edge) (pending bool) {
 	pending = w.layout.refresh(p, e, w)
 	s := setting{
 		anchor: e.anchor, version: p.shown(w.now), failure: p.failure,
-		resources: e.resources, unchained: e.unchained, blocked: e.blocked != nil,
+		resources: e.resources, unchained: e.unchained, belowRejected: e.blocked != nil,
 	}
 	if pending && s.version == nil {
 		s.failure = nil // it is too early to complain
