@@ -50,7 +50,7 @@ code of 'serve', and keep changing it. It needs no network, privilege or files.`
 					Refresh: demoPoll, ScanInterval: demoPoll, HTTP: daemon.HTTPOptions{UserAgent: userAgent()},
 				},
 				StateDir: daemon.StateDir{Path: filepath.Join(dir, "state")},
-				Version:  version(), Now: clockFrom(time.Time{}), Log: log.logger(),
+				Version:  version(), Now: clockFrom(time.Time{}), Log: log.logger(os.Stderr),
 			}
 			if err := server.apply(&c); err != nil {
 				return err

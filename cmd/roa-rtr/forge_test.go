@@ -20,6 +20,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 	"golang.org/x/crypto/ssh"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
@@ -135,7 +136,7 @@ func (*world) keys(ts *testscript.TestScript, args []string) error {
 }
 
 // resave HOW FILE... writes files again: with variables expanded (env), as PEM
-// (pem), or with CRLF and a byte-order mark, in UTF-8 (notepad) or UTF-16 (utf16).
+// (pem), in latin1, or with CRLF and a byte-order mark, in UTF-8 (notepad) or UTF-16 (utf16).
 func (*world) resave(ts *testscript.TestScript, args []string) (err error) {
 	for _, name := range args[1:] {
 		text := ts.ReadFile(name)
@@ -145,6 +146,8 @@ func (*world) resave(ts *testscript.TestScript, args []string) (err error) {
 			text = os.Expand(text, ts.Getenv)
 		case "pem":
 			text = string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: []byte(text)}))
+		case "latin1":
+			text, err = charmap.ISO8859_1.NewEncoder().String(text)
 		case "notepad":
 			text = windows
 		case "utf16":

@@ -2,8 +2,8 @@ package main
 
 import (
 	"errors"
+	"io"
 	"log/slog"
-	"os"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -46,13 +46,13 @@ func parseLogFormat(name string) (json bool, err error) {
 	return json, nil
 }
 
-func (l *logFlags) logger() *slog.Logger {
+func (l *logFlags) logger(out io.Writer) *slog.Logger {
 	logLevel.Set(l.level)
 	options := &slog.HandlerOptions{Level: &logLevel}
 	if l.json {
-		return slog.New(slog.NewJSONHandler(os.Stderr, options))
+		return slog.New(slog.NewJSONHandler(out, options))
 	}
-	return slog.New(slog.NewTextHandler(os.Stderr, options))
+	return slog.New(slog.NewTextHandler(out, options))
 }
 
 // printableLines makes text safe for a terminal, but keeps its line breaks and indentation.

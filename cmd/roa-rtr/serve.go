@@ -80,7 +80,7 @@ SIGHUP reloads the configuration and refreshes; SIGTERM stops the server.`,
 			if err != nil {
 				return err
 			}
-			c.Log = f.logger()
+			c.Log = f.logger(os.Stderr)
 			return serve(cmd.Context(), c, nil, func(ctx context.Context, d *daemon.Daemon) {
 				if err := reload(ctx, d, commandLine, knownKeys(cmd.Root())); err == nil {
 					c.Log.Info("configuration reloaded")

@@ -1,28 +1,20 @@
 package main
 
 import (
-	"bytes"
 	"fmt"
 	"maps"
 	"os"
-	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/agnivade/levenshtein"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"github.com/spf13/viper"
-
-	"github.com/roa-rtr/roa-rtr/internal/ingest/text"
 )
 
 const (
-	configFlag    = "config"
-	envPrefix     = "ROA_RTR_"
-	maxConfigSize = 1 << 20
+	configFlag = "config"
+	envPrefix  = "ROA_RTR_"
 )
 
 // configurable gives a command the --config flag, and fills in its other flags before it runs.
@@ -122,70 +114,6 @@ func plainBool(word string) string {
 		return "false"
 	}
 	return word
-}
-
-// readConfig returns the values of each key of a file, as they would be typed on a command line.
-func readConfig(path string, known []string) (map[string][]string, error) {
-	data, err := text.ReadFile(path, maxConfigSize)
-	if err != nil {
-		return nil, fmt.Errorf("--config: %w", err)
-	}
-	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
-	if !slices.Contains([]string{"yaml", "yml", "toml", "json"}, format) {
-		return nil, fmt.Errorf("--config: the name %s must end in .yaml, .yml, .toml or .json, to tell its format", path)
-	}
-	v := viper.New()
-	v.SetConfigType(format)
-	if err := v.ReadConfig(bytes.NewReader(data)); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	// A section is a prefix: "listen" within "rtr" is "rtr-listen".
-	dashes := strings.NewReplacer("_", "-", ".", "-")
-	file := make(map[string][]string)
-	for _, written := range slices.Sorted(slices.Values(v.AllKeys())) {
-		key := dashes.Replace(strings.TrimSpace(written))
-		if !slices.Contains(known, key) {
-			if v.Get(written) == nil && isSection(key, known) {
-				continue // all its keys are commented out
-			}
-			return nil, fmt.Errorf("%s: unknown key %q; did you mean %q?", path, written, nearest(key, known))
-		}
-		if _, twice := file[key]; twice {
-			return nil, fmt.Errorf("%s: the key %q is given twice", path, key)
-		}
-		if value := v.Get(written); value != nil {
-			if file[key], err = words(value); err != nil {
-				return nil, fmt.Errorf("%s: %s: %w", path, written, err)
-			}
-		}
-	}
-	return file, nil
-}
-
-func isSection(key string, known []string) bool {
-	return slices.ContainsFunc(known, func(k string) bool { return strings.HasPrefix(k, key+"-") })
-}
-
-// words turns a decoded scalar, or a list of them, back into text.
-func words(value any) ([]string, error) {
-	items, ok := value.([]any)
-	if !ok {
-		items = []any{value}
-	}
-	texts := make([]string, len(items))
-	for i, item := range items {
-		switch item := item.(type) {
-		case time.Time:
-			texts[i] = item.Format(time.RFC3339)
-		case float64: // every number of JSON
-			texts[i] = strconv.FormatFloat(item, 'f', -1, 64)
-		case []any, map[string]any, nil:
-			return nil, fmt.Errorf("%v is not a plain value; put it in quotes", item)
-		default:
-			texts[i] = fmt.Sprint(item)
-		}
-	}
-	return texts, nil
 }
 
 func nearest(word string, known []string) string {

@@ -101,7 +101,7 @@ func (f *stayRTRFlags) config() (c daemon.Config, err error) {
 		SLURM:    daemon.SLURM{Mode: slurm.Lax, Frozen: !f.slurmRefresh},
 		StateDir: daemon.StateDir{Path: f.stateDir}, HTTPListen: f.httpAddress, StayRTR: &f.web,
 		Guard:   daemon.Guard{Share: defaultGuardShare},
-		Version: version(), Now: clockFrom(time.Time{}), Log: log.logger(),
+		Version: version(), Now: clockFrom(time.Time{}), Log: log.logger(os.Stderr),
 	}
 	if f.checkTime {
 		c.Sources.MaxStale = stayRTRMaxAge

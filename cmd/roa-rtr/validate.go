@@ -2,12 +2,10 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"log/slog"
 	"os"
 	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
@@ -36,12 +34,12 @@ source, 1 with no table, and 2 on a wrong command line.`,
 			if err != nil {
 				return err
 			}
-			c.Log = sources.logger()
+			display := newProgressDisplay(os.Stderr, term.IsTerminal(int(os.Stderr.Fd())))
+			c.Log = sources.logger(display)
 			governMemory(c.Sources.Validates())
 			started := time.Now()
-			show, erase := progressDisplay(os.Stderr)
-			outcome, err := daemon.Once(cmd.Context(), c, show)
-			erase()
+			outcome, err := daemon.Once(cmd.Context(), c, display.show)
+			display.erase()
 			if cmd.Context().Err() != nil {
 				return errors.New("interrupted, so no table is written")
 			} else if err != nil {
@@ -65,25 +63,4 @@ source, 1 with no table, and 2 on a wrong command line.`,
 	cmd.Flags().BoolVar(&all, "all-problems", false, "list every problem, not just the first few of each kind")
 	sources.register(cmd.Flags())
 	return configurable(cmd)
-}
-
-// progressDisplay returns the functions that draw and erase a progress bar, if out is a terminal.
-func progressDisplay(out *os.File) (show func(daemon.Progress), erase func()) {
-	if !term.IsTerminal(int(out.Fd())) {
-		return nil, func() {}
-	}
-	bar := progressbar.NewOptions(1, progressbar.OptionSetWriter(out), progressbar.OptionSetWidth(20),
-		progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(true))
-	// Drawing is best effort: a terminal that fails is no reason to lose the table.
-	return func(p daemon.Progress) {
-		done, total := p.Visited, p.Found
-		label := fmt.Sprintf("%d/%d CAs, %d files", done, total, p.Files)
-		if p.Repositories > 0 {
-			done, total = p.RepositoriesTried, p.Repositories
-			label = fmt.Sprintf("%d/%d repositories, %d files", done, total, p.Files)
-		}
-		bar.ChangeMax(total + 1) // more may be found, so it is never quite full
-		bar.Describe(label)
-		_ = bar.Set(min(done, total))
-	}, func() { _ = bar.Clear() }
 }

@@ -78,7 +78,7 @@ func parseInterval(s string) (time.Duration, error) {
 }
 
 func parseTime(s string) (time.Time, error) {
-	t, err := time.Parse(time.RFC3339, strings.ToUpper(s))
+	t, err := time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(s), " ", "T", 1))
 	if err != nil {
 		return t, errors.New("want an RFC 3339 time, such as 2030-01-01T00:00:00Z")
 	}

@@ -178,3 +178,19 @@ func TestAValidationThatOverlappedAChangeIsRepeated(t *testing.T) {
 		equal(t, "signals left for the loop", len(changed), c.leftOver)
 	}
 }
+
+func TestAFirstTableAfterAStartWithoutANetworkIsWhole(t *testing.T) {
+	l := newLab(t)
+	parent, child := l.useRRDP()
+	parent.down.Store(true)
+	child.stalled.Store(true)
+	s := l.start()
+	l.awaitLog("waiting for a trust anchor that works")
+	parent.down.Store(false)
+	l.await("a request", func() bool { return child.requests.Load() > 0 })
+	s.scans(2)
+	r := s.connect()
+	equal(t, "answer", r.ask(), noData)
+	child.stalled.Store(false)
+	r.expect(announced(vrpA, vrpB))
+}

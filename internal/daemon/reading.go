@@ -140,12 +140,15 @@ func (in *inputs) awaitFirstSync(r *reading, wasSettled bool) {
 	}
 	isSettled := in.fetcher.Settled()
 	// A repository that ran out of time stays pending, and has nothing new to signal.
-	current := r.report(canonical.FromFetch).Pending == 0 || len(in.fetcher.Changed()) == 0
-	if in.settled = wasSettled && isSettled && current; !in.settled {
-		r.waiting = "the first sync of the repositories"
-		if isSettled {
-			r.again = atOnce
-		}
+	report := r.report(canonical.FromFetch)
+	if current := report.Pending == 0 || len(in.fetcher.Changed()) == 0; wasSettled && isSettled && current {
+		// With no anchor, as after a start without a network, the first sync is still to come.
+		in.settled = slices.ContainsFunc(report.Anchors, func(a validate.AnchorStatus) bool { return a.Problem == nil })
+		return
+	}
+	r.waiting = "the first sync of the repositories"
+	if isSettled {
+		r.again = atOnce
 	}
 }
 
