@@ -59,6 +59,9 @@ func (in *inputs) read(ctx context.Context) (*reading, error) {
 	if in.fetcher != nil {
 		in.awaitFirstSync(r, wasSettled)
 		r.dateBack(in.fetcher.LastSuccess())
+		if r.waiting == "" {
+			in.fetcher.Flush()
+		}
 	}
 	if in.feeds != nil && in.feeds.Tried() {
 		if current, ok := in.feeds.Current(); ok {

@@ -119,6 +119,10 @@ func (f *Fetcher) Keep(ca rpki.KeyID, at rpki.Location, manifest []byte, files [
 	f.store.Keep(ca, at, manifest, files)
 }
 
+// Flush puts on disk what Keep has recorded. It must precede serving a table:
+// after a kill, a last good state older than that table would undo its changes.
+func (f *Fetcher) Flush() { f.store.Flush() }
+
 // KeptManifest returns the manifest of a CA's last good state, or fs.ErrNotExist.
 func (f *Fetcher) KeptManifest(ca rpki.KeyID, at rpki.Location) ([]byte, error) {
 	return f.store.KeptManifest(ca, at)

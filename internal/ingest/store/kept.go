@@ -57,6 +57,9 @@ func (s *Store) Keep(ca rpki.KeyID, at rpki.Location, manifest []byte, files []r
 	s.kept.set(record{manifestKey, hash[:]}, record{filesKey, pins})
 }
 
+// Flush writes now what Keep has recorded. If it cannot, [Store.Err] says why.
+func (s *Store) Flush() { _ = s.kept.flush() }
+
 // Forget drops a CA's last good state.
 func (s *Store) Forget(ca rpki.KeyID, at rpki.Location) {
 	manifestKey, filesKey := keptKeys(ca, at)

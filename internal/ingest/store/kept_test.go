@@ -122,6 +122,15 @@ func TestKeepIsWrittenUnasked(t *testing.T) {
 	})
 }
 
+func TestAFlushedStateSurvivesAKillAtOnce(t *testing.T) {
+	s := newRig(t, Config{})
+	keepFirstState(s, notify)
+	s.Flush()
+	killed := t.TempDir()
+	check(os.CopyFS(killed, os.DirFS(s.cfg.Dir)))
+	wantFirstState(t, newRig(t, Config{Dir: killed}))
+}
+
 func TestAnchors(t *testing.T) {
 	s := newRig(t, Config{})
 	check(errors.Join(s.SetAnchor("one", []byte("old")), s.SetAnchor("one", []byte("new")),
