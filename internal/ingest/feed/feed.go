@@ -58,7 +58,7 @@ type Reading struct {
 	Table    *canonical.Table // the same pointer while unchanged; may hold entries that have expired
 	Built    time.Time        // the feed's own date, else that of its file, its fetch or its End of Data
 	StaleAt  time.Time        // zero for never
-	Upstream *rtr.Position    // nil unless the source is an RTR cache
+	Upstream *rtr.Position    // nil unless Table is all that an RTR cache has at that position
 }
 
 func (r Reading) fresh(now time.Time) bool {

@@ -18,12 +18,11 @@ func (s *source) followUpstream(ctx context.Context) {
 // acceptState keeps a cache's table for as long as a router would (RFC 8210 section 6).
 func (s *source) acceptState(state rtr.State) {
 	now := s.set.config.Now().UTC()
-	var why string
-	if state.Skipped > 0 {
-		why = "upstream: it sent payloads that no router may be sent"
+	reading := Reading{Source: s.name, Table: state.Table, Built: now, StaleAt: now.Add(state.Expire)}
+	if state.Skipped > 0 { // the cache's session and serial name another table than ours
+		s.accept(reading, state.Skipped, "upstream: it sent payloads that no router may be sent")
+		return
 	}
-	s.accept(Reading{
-		Source: s.name, Table: state.Table, Upstream: &state.Position,
-		Built: now, StaleAt: now.Add(state.Expire),
-	}, state.Skipped, why)
+	reading.Upstream = &state.Position
+	s.accept(reading, 0, "")
 }

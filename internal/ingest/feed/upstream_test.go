@@ -127,3 +127,19 @@ func TestUpstreamThatBreaksOffKeepsItsTableUntilItsExpireInterval(t *testing.T) 
 		r.servesNothing()
 	})
 }
+
+func TestUpstreamWithASkippedPayloadLendsNoPosition(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, c := followCache(t)
+		c.expect(rtr.SerialQuery)
+		c.at.Serial++
+		c.send(rtr.EncodeCacheResponse(c.at))
+		notAKey := canonical.RouterKey{ASN: 1, SPKI: strings.Repeat("x", 91)}
+		rtr.NewDialect(c.at.Version, true, true).EncodeDelta(canonical.Delta{AnnouncedKeys: []canonical.RouterKey{notAKey}}, c.send)
+		c.send(rtr.EncodeEndOfData(c.at, cacheTimers))
+		synctest.Wait()
+		if at, skipped := r.serves(1).Upstream, r.Status()[0].Skipped; at != nil || skipped != 1 {
+			t.Errorf("got the position %+v, and %d skipped", at, skipped)
+		}
+	})
+}
