@@ -192,7 +192,10 @@ func TestBatchIsJudgedOnlyAsFastAsItIsRead(t *testing.T) {
 		l := newLongLab(t) // so each verdict lists 30,000 VRPs, and all of them would take gigabytes
 		const route = `{"asn":1,"prefix":"10.0.0.0/8"}`
 		batch := `{"routes":[` + strings.Repeat(route+",", 3000) + route + `]}`
-		response := must[*http.Response](t)(l.serveInMemory().client().Post("http://lab/validity", typeJSON, strings.NewReader(batch)))
+		response, err := l.serveInMemory().client().Post("http://lab/validity", typeJSON, strings.NewReader(batch))
+		if err != nil {
+			t.Fatal(err)
+		}
 		defer response.Body.Close()
 		same(t, response.StatusCode, http.StatusOK)
 		time.Sleep(writeTimeout + time.Second)
