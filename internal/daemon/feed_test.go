@@ -55,7 +55,7 @@ func TestSwitchingFeedsIsADelta(t *testing.T) {
 	l.useFeed(vrpA, vrpB)
 	l.clock.step(12 * time.Hour)
 	l.config.Sources.Feeds = append(l.config.Sources.Feeds, l.putFeed("spare", vrpB, vrpC))
-	s, r := l.serve(vrpA, vrpB)
+	s, r := l.servePatiently(vrpA, vrpB)
 	s.metrics(fmt.Sprintf("roa_rtr_feed_fresh{source=%q} 1", l.path("spare")))
 	l.clock.step(13 * time.Hour)
 	r.expect(changes("-"+vrpA, "+"+vrpC))

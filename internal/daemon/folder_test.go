@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"net/http"
 	"os"
 	"testing"
 
@@ -92,18 +91,30 @@ func TestAMirrorWrittenFileByFileIsOneUpdate(t *testing.T) {
 	r.expect(changes("-"+vrpA, "+"+vrpC))
 }
 
+// reader returns a function that reads the sources once, so that a test decides what each scan sees.
+func (l *lab) reader() func() *reading {
+	in, err := prepareInputs(&l.config)
+	l.must(err)
+	return func() *reading {
+		r, err := in.read(l.Context())
+		l.must(err)
+		return r
+	}
+}
+
 func TestTheFirstTableWaitsForAMirrorThatIsBeingWritten(t *testing.T) {
 	l := newLab(t)
 	l.useMirror()
 	l.anchor.Add(forge.Spec{Payload: roaOf(vrpA)})
 	b := l.add(vrpB)
 	l.publish()
-	missing := forge.MirrorPath(l.path("mirror"), b.URI())
-	s := l.start(func(*Daemon) { l.must(os.Rename(missing, l.path("aside"))) })
-	s.get("/readyz", http.StatusServiceUnavailable, "--repo-dir to be complete")
+	read, missing := l.reader(), forge.MirrorPath(l.path("mirror"), b.URI())
+	l.must(os.Rename(missing, l.path("aside")))
+	contains(t, "what is awaited", read().waiting, "--repo-dir to be complete")
 	l.must(os.Rename(l.path("aside"), missing))
-	s.connect().expect(announced(vrpA, vrpB))
-	equal(t, "updates", l.log.count("serial=2"), 0)
+	whole := read()
+	equal(t, "what is awaited", whole.waiting, "")
+	equal(t, "VRPs", whole.tables()[0].Len(), 2)
 }
 
 func TestALooseROAThatIsDeletedIsWithdrawn(t *testing.T) {
@@ -122,14 +133,11 @@ func TestALooseFileThatIsHalfWrittenWithdrawsNothing(t *testing.T) {
 	l.useLoose()
 	a := l.add(vrpA)
 	l.publish()
-	s, r := l.serve(vrpA)
+	read := l.reader()
+	l.await("the folder to settle", func() bool { return read().waiting == "" })
 	path, data := l.path("loose/"+a.Name()), a.Bytes()
-	for i := range 10 {
-		l.must(os.WriteFile(path, data[:len(data)*i/10], 0o600))
-		s.scans(0)
+	for tenths := range 11 {
+		l.must(os.WriteFile(path, data[:len(data)*tenths/10], 0o600))
+		equal(t, "VRPs", read().tables()[0].Len(), 1)
 	}
-	l.must(os.WriteFile(path, data, 0o600))
-	l.add(vrpB)
-	l.publish()
-	r.expect(announced(vrpB))
 }

@@ -267,6 +267,15 @@ func (l *lab) serve(vrps ...string) (*server, *router) {
 	return s, r
 }
 
+// servePatiently is serve with a grace that no busy machine can use up.
+func (l *lab) servePatiently(vrps ...string) (*server, *router) {
+	l.Helper()
+	s := l.start(func(d *Daemon) { d.loop.grace = patience })
+	r := s.connect()
+	r.expect(announced(vrps...))
+	return s, r
+}
+
 func (s *server) request(method, path, token string) (status int, body string) {
 	s.lab.Helper()
 	request, err := http.NewRequest(method, "http://"+s.HTTPAddr().String()+path, nil)

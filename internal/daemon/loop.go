@@ -35,7 +35,7 @@ func newLoop(d *Daemon, c *Config, in *inputs, loader *ruleLoader) *loop {
 	l := &loop{
 		daemon: d, inputs: in, loader: loader, problems: problemLog{log: c.Log},
 		publisher: publisher{
-			config: c, history: d.history, log: c.Log, rules: loader.state(),
+			config: c, history: d.history, log: c.Log, rules: loader.state(), grace: defaultGrace,
 			guard: guard{log: c.Log, watches: map[string]*watch{}},
 		},
 		readings: make(chan *reading), due: true, scan: time.NewTimer(c.Sources.ScanInterval),

@@ -10,10 +10,10 @@ import (
 	"github.com/roa-rtr/roa-rtr/internal/rtr"
 )
 
-// grace is how long an expired VRP or a stale table waits for a new reading,
+// defaultGrace is how long an expired VRP or a stale table waits for a new reading,
 // which may find it renewed or another feed fresh, and can say why it ends.
 // After that it goes without one.
-const grace = 2 * time.Second
+const defaultGrace = 2 * time.Second
 
 // A publisher turns readings into what routers are served. It belongs to the loop.
 type publisher struct {
@@ -30,6 +30,7 @@ type publisher struct {
 	stale   bool
 
 	judgedAt time.Time // the time as of which edition was made
+	grace    time.Duration
 	graceEnd time.Time // on the monotonic clock; zero unless something is waiting
 }
 
@@ -90,7 +91,7 @@ func (p *publisher) advance(now time.Time) (graceBegan bool) {
 	}
 	if p.reading.restored == nil && now.After(p.judgedAt) && p.losesBy(now) {
 		if graceBegan = p.graceEnd.IsZero(); graceBegan {
-			p.graceEnd = time.Now().Add(grace)
+			p.graceEnd = time.Now().Add(p.grace)
 		}
 		if time.Now().Before(p.graceEnd) {
 			return graceBegan

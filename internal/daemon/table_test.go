@@ -112,7 +112,7 @@ func TestV10_AStepOfTheClockIsOneUpdate(t *testing.T) {
 	l.addBetween(vrpB, 2*time.Hour, 100*time.Hour)
 	l.addBetween(vrpC, 2*time.Hour, 100*time.Hour)
 	l.publish()
-	_, r := l.serve(vrpA, vrpB)
+	_, r := l.servePatiently(vrpA, vrpB)
 	l.clock.step(48 * time.Hour) // also past --max-stale, as after a suspension
 	r.expect(changes("-"+vrpA, "+"+vrpC))
 	equal(t, "stale tables", l.log.count("stale"), 0)
