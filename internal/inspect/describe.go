@@ -14,7 +14,6 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
 )
 
@@ -205,8 +204,8 @@ func (d *describer) aspa(der []byte) rpki.Leniencies {
 	if d.Type = typeASPA; a.Providers != nil {
 		d.ASPA = &ASPA{a.Customer, a.Providers}
 	}
-	if len(a.Providers) > canonical.MaxProviders {
-		d.Notes = append(d.Notes, fmt.Sprintf("with %d providers, more than %d, this customer is left out of the table", len(a.Providers), canonical.MaxProviders))
+	if len(a.Providers) > rpki.MaxProviders {
+		d.Notes = append(d.Notes, fmt.Sprintf("with %d providers, more than %d, this customer is left out of the table", len(a.Providers), rpki.MaxProviders))
 	}
 	return a.Tolerated
 }

@@ -186,7 +186,7 @@ var aspaRules = []ruleCase{
 func TestASPARules(t *testing.T) { runCases(t, aspaRules, anASPA) }
 
 func TestLongASPAIsKeptWhole(t *testing.T) {
-	want := make([]uint32, 10_001)
+	want := make([]uint32, MaxProviders+1)
 	for i := range want {
 		want[i] = uint32(i + 1)
 	}

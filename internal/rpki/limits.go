@@ -8,6 +8,9 @@ const (
 	MaxManifestFiles = 100_000
 	MaxURILength     = 2048
 
+	// MaxProviders bounds the providers of one customer AS, over all of its ASPAs.
+	MaxProviders = 10_000
+
 	maxFileNameLength = 255
 	maxResourceBlocks = 200_000 // in one family of one certificate
 	maxROAPrefixes    = 200_000

@@ -216,7 +216,7 @@ func TestAKeyWithTwoParentsHasTheResourcesOfEach(t *testing.T) {
 
 func TestTooManyProvidersLeaveTheCustomerOut(t *testing.T) {
 	l := newLab(t, asMirror)
-	providers := make([]uint32, canonical.MaxProviders)
+	providers := make([]uint32, rpki.MaxProviders) // which inspect tells of, and the table must agree with
 	for i := range providers {
 		providers[i] = uint32(100_000 + i)
 	}
