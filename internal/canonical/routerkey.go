@@ -3,6 +3,9 @@ package canonical
 import (
 	"bytes"
 	"cmp"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/x509"
 	"slices"
 )
 
@@ -10,8 +13,21 @@ import (
 type RouterKey struct {
 	ASN  uint32
 	SKI  [20]byte
-	SPKI string // DER; whoever makes a RouterKey checks that it is a P-256 key
+	SPKI string // DER, as [RouterSPKI] returns it
 	Provenance
+}
+
+// RouterSPKI returns the plain encoding of a subjectPublicKeyInfo if it is a
+// point on P-256 (RFC 8608 section 3.1). Some routers drop their session for
+// a key of any other size.
+func RouterSPKI(der []byte) (spki string, ok bool) {
+	public, err := x509.ParsePKIXPublicKey(der)
+	key, ok := public.(*ecdsa.PublicKey)
+	if err != nil || !ok || key.Curve != elliptic.P256() {
+		return "", false
+	}
+	der, err = x509.MarshalPKIXPublicKey(key) // drops trailing elements, which the parser lets pass
+	return string(der), err == nil
 }
 
 // Compare orders keys as draft-ietf-sidrops-8210bis-26 section 11.2.2 does. It ignores provenance.

@@ -1,9 +1,6 @@
 package rtr
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/x509"
 	"errors"
 	"net/netip"
 
@@ -46,12 +43,11 @@ func (p PDU) vrp() (canonical.VRP, error) {
 
 // routerKey decodes a Router Key (8210bis section 5.10).
 func (p PDU) routerKey() (canonical.RouterKey, error) {
-	spki := p[keyPrefixLength:]
-	parsed, err := x509.ParsePKIXPublicKey(spki)
-	if key, ok := parsed.(*ecdsa.PublicKey); err != nil || !ok || key.Curve != elliptic.P256() || len(spki) != spkiLength {
+	spki, ok := canonical.RouterSPKI(p[keyPrefixLength:])
+	if !ok || len(p) != keyPrefixLength+spkiLength {
 		return canonical.RouterKey{}, errUnusable
 	}
-	return canonical.RouterKey{SKI: [20]byte(p[headerLength:]), ASN: be.Uint32(p[28:]), SPKI: string(spki)}, nil
+	return canonical.RouterKey{SKI: [20]byte(p[headerLength:]), ASN: be.Uint32(p[28:]), SPKI: spki}, nil
 }
 
 // aspa decodes an ASPA (8210bis section 5.12).

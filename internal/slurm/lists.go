@@ -1,9 +1,6 @@
 package slurm
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/x509"
 	"slices"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
@@ -59,12 +56,9 @@ func (f *File) addKeyAssertion(e *entry) {
 	e.checkSKI(len(ski))
 	copy(key.SKI[:], ski)
 
-	spki := e.base64("routerPublicKey")
-	public, err := x509.ParsePKIXPublicKey(spki)
-	if ec, ok := public.(*ecdsa.PublicKey); err != nil || !ok || ec.Curve != elliptic.P256() {
+	var ok bool
+	if key.SPKI, ok = canonical.RouterSPKI(e.base64("routerPublicKey")); !ok {
 		e.fail(e.members["routerPublicKey"], "RFC 8608 section 3.1: routerPublicKey is not the subjectPublicKeyInfo of a P-256 key")
-	} else if spki, err := x509.MarshalPKIXPublicKey(ec); err == nil { // drops trailing elements, which the parser lets pass
-		key.SPKI = string(spki)
 	}
 	f.keyLines[key.ASN] = e.line
 	f.asserted.AddRouterKey(key)

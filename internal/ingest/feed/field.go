@@ -2,9 +2,6 @@ package feed
 
 import (
 	"bytes"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/x509"
 	"encoding/base64"
 	"fmt"
 	"net/netip"
@@ -65,18 +62,15 @@ func parseTime(field string, b []byte) (time.Time, error) {
 }
 
 // parsePublicKey returns the DER of a P-256 key in either base64 alphabet.
-// Some routers drop the session for a key of any other size.
 func parsePublicKey(b []byte) (string, error) {
 	standard := strings.NewReplacer("-", "+", "_", "/", "=", "").Replace(string(b))
 	der, err := base64.RawStdEncoding.DecodeString(standard)
 	if err != nil {
 		return "", fieldError("public key", b, "base64")
 	}
-	public, err := x509.ParsePKIXPublicKey(der)
-	key, ok := public.(*ecdsa.PublicKey)
-	if err != nil || !ok || key.Curve != elliptic.P256() {
+	spki, ok := canonical.RouterSPKI(der)
+	if !ok {
 		return "", fieldError("public key", b, "a P-256 key (RFC 8608 section 3.1)")
 	}
-	der, err = x509.MarshalPKIXPublicKey(key) // drops trailing elements, which the parser lets pass
-	return string(der), err
+	return spki, nil
 }

@@ -203,6 +203,7 @@ func FuzzChanges(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Add([]byte(edited("repo/a", "repo/'>&#233;")))
+	f.Add([]byte(edited("repo/a", "repo\ra\r\nb")))
 	f.Add([]byte(document("delta", 1, withdraw("a", "A"), replace("b", "B", "C"))))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		got, err := parseAll(bytes.NewReader(text))
@@ -221,10 +222,19 @@ func FuzzChanges(f *testing.F) {
 		for _, e := range root.Children {
 			want = append(want, strings.Trim(e.URI, whitespace), e.decoded(t))
 		}
-		if !slices.Equal(got, want) {
+		// encoding/xml leaves out the step of XML 1.0 section 3.3.3.
+		blank := strings.NewReplacer("\n", " ", "\t", " ")
+		if !slices.EqualFunc(got, want, func(a, b string) bool { return blank.Replace(a) == blank.Replace(b) }) {
 			t.Fatalf("got %q, want %q", got, want)
 		}
 	})
+}
+
+func TestWhiteSpaceInAValueBecomesSpaces(t *testing.T) {
+	got, err := parseAll(strings.NewReader(edited("repo/a", "repo/a\r\nb\rc\td&#9;e")))
+	if err != nil || !strings.HasSuffix(got[0], "repo/a b c d\te") {
+		t.Errorf("got %q, %v", got, err)
+	}
 }
 
 func FuzzNotification(f *testing.F) {

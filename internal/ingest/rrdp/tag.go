@@ -101,7 +101,7 @@ func (t *tag) add(a attribute) (err error) {
 	if len(*list) == maxAttributes {
 		return fmt.Errorf("element %.40q exceeds the limit of %d attributes", t.qualified, maxAttributes)
 	}
-	a.value, err = unescape(a.value)
+	a.value, err = unescape(normalize(a.value))
 	*list = append(*list, a)
 	return err
 }
@@ -171,6 +171,16 @@ func (t tag) is(name string, attrs ...string) error {
 func (t tag) get(name string) string {
 	value, _ := find(t.attrs, name)
 	return strings.Trim(value, whitespace)
+}
+
+var spaces = strings.NewReplacer("\r\n", " ", "\r", " ", "\n", " ", "\t", " ")
+
+// normalize makes a space of each line end and tab in a value (XML 1.0 sections 2.11 and 3.3.3).
+func normalize(value string) string {
+	if !strings.ContainsAny(value, "\r\n\t") {
+		return value
+	}
+	return spaces.Replace(value)
 }
 
 var entities = map[string]rune{"lt": '<', "gt": '>', "amp": '&', "apos": '\'', "quot": '"'}
