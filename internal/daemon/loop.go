@@ -16,6 +16,7 @@ type loop struct {
 	publisher
 	inputs   *inputs
 	problems problemLog
+	switched *payloadSwitch // nil unless a router could resume from before one
 
 	// The sources are read by one goroutine at a time, which answers on readings.
 	readings   chan *reading
@@ -85,6 +86,7 @@ func (l *loop) run(ctx context.Context) {
 			r.done <- l.reload(ctx, r)
 		}
 		l.due = l.publish() || l.due
+		l.reviewSwitch()
 		l.show()
 	}
 }

@@ -28,6 +28,8 @@ type publisher struct {
 
 	edition *edition // the latest that was published
 	stale   bool
+	// unstored is set while the history has a fingerprint that only a commit puts on disk.
+	unstored bool
 
 	judgedAt time.Time // the time as of which edition was made
 	grace    time.Duration
@@ -76,10 +78,10 @@ func (p *publisher) publish() (wantsReading bool) {
 	}
 	step := p.compose(now)
 	unchanged := step.from != nil && step.from.served == step.to.served && !p.stale
-	if !unchanged || step.from.reading != step.to.reading {
+	if !unchanged || step.from.reading != step.to.reading || p.unstored {
 		p.commit(step)
 	}
-	p.edition, p.stale = step.to, false
+	p.edition, p.stale, p.unstored = step.to, false, false
 	return wantsReading
 }
 

@@ -52,8 +52,9 @@ func (l *loop) reload(ctx context.Context, r reload) error {
 		}
 	}
 	l.stopRules()
+	l.noteSwitch(r.config)
 	l.config, l.loader, l.rules, l.due = r.config, r.loader, r.loader.state(), true
-	l.history.SetSources(l.inputs.fingerprint(&l.config.RTR))
+	l.setFingerprint()
 	l.watchRules(ctx)
 	l.show() // a new token holds from the moment that Reload returns
 	return nil

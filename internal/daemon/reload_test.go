@@ -86,3 +86,43 @@ func TestAFailedReloadChangesNothing(t *testing.T) {
 	l.putFeed("feed", vrpA, vrpB)
 	r.expect(announced(vrpB))
 }
+
+func TestASwitchOfPayloadsIsNotForgottenInARestart(t *testing.T) {
+	t.Parallel()
+	aspa := func(c *rtrserve.Config) { c.ASPA = !c.ASPA }
+	keys := func(c *rtrserve.Config) { c.NoRouterKeys = !c.NoRouterKeys }
+	for name, switches := range map[string][]func(*rtrserve.Config){
+		"ASPA": {aspa}, "router keys": {keys}, "there and back": {keys, keys},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := newLab(t)
+			l.useFeed(vrpA)
+			s, r := l.serve(vrpA)
+			for _, flip := range switches {
+				flip(&l.config.RTR)
+				l.must(s.Reload(t.Context(), l.config))
+			}
+			s.stop()
+			s = l.start()
+			s.get("/readyz", http.StatusOK)
+			equal(t, "first answer", s.resume(r).ask(), cacheReset)
+		})
+	}
+}
+
+func TestTheSessionOutlastsARestartOnceASwitchIsOutOfReach(t *testing.T) {
+	l := newLab(t)
+	l.useFeed(vrpA)
+	s, r := l.serve(vrpA)
+	l.config.RTR.ASPA = true // which is nothing to a router of version 1
+	l.must(s.Reload(t.Context(), l.config))
+	s.scans(1)
+	l.putFeed("feed", vrpA, vrpB)
+	r.expect(announced(vrpB))
+	l.clock.step(3 * time.Hour)
+	l.putFeed("feed", vrpA, vrpB, vrpC)
+	r.expect(announced(vrpC))
+	s.scans(2)
+	s.stop()
+	l.start().resume(r).expectNothing()
+}
