@@ -67,7 +67,8 @@ func (m *Mirror) Busy(at rpki.Location) bool {
 
 // Manifest returns a point's manifest.
 func (m *Mirror) Manifest(at rpki.Location) ([]byte, error) {
-	return readObject(m.path(at.Manifest, ""), nil)
+	const usualSize = 4 << 10
+	return readObject(m.path(at.Manifest, ""), make([]byte, 0, usualSize))
 }
 
 // File returns a listed file, in buf if it fits.

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"path"
 	"slices"
+	"unique"
 	"strings"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
@@ -24,7 +25,12 @@ type manifestLayout struct {
 
 func (*manifestLayout) begin() {}
 
-func (*manifestLayout) locate(at rpki.Location) rpki.Location { return at }
+// locate returns at in less memory: a repository's CAs all have one notification
+// URI, and a manifest's URI starts with its folder's.
+func (*manifestLayout) locate(at rpki.Location) rpki.Location {
+	at.Repository, at.Notify = at.Manifest[:len(at.Repository)], unique.Make(at.Notify).Value()
+	return at
+}
 
 func (*manifestLayout) strays(*walk) ([]edge, []Problem) { return nil, nil }
 

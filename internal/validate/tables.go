@@ -2,6 +2,7 @@ package validate
 
 import (
 	"cmp"
+	"runtime"
 	"slices"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
@@ -18,7 +19,7 @@ const (
 
 // editTables derives r's tables from the previous report's.
 func (w *walk) editTables(r *Report) {
-	var valid, rejected canonical.Builder
+	var fresh []uint32
 	edits := make([]edit, len(w.nodes))
 	most := keepEntries
 	for i, n := range w.nodes {
@@ -34,7 +35,7 @@ func (w *walk) editTables(r *Report) {
 				edits[id] = dropEntries
 			}
 			if n != nil {
-				w.addEntries(id, &valid, &rejected)
+				fresh = append(fresh, id)
 			}
 		}
 		most = max(most, edits[id])
@@ -49,8 +50,26 @@ func (w *walk) editTables(r *Report) {
 		})
 		r.Rejected = r.Rejected.Filter(func(e canonical.Entry) bool { return edits[e.Origin.CA] != dropEntries })
 	}
-	r.Table = w.withExtras(canonical.Union(r.Table, valid.Table()), r)
-	r.Rejected = canonical.Union(r.Rejected, rejected.Table())
+	valid, rejected := w.entriesOf(fresh)
+	r.Table = w.withExtras(canonical.Union(r.Table, valid), r)
+	r.Rejected = canonical.Union(r.Rejected, rejected)
+}
+
+// maxShards bounds the parts that a table is built in, since one core joins them.
+const maxShards = 4
+
+// entriesOf returns the tables of some nodes' valid and rejected ROAs.
+func (w *walk) entriesOf(ids []uint32) (valid, rejected *canonical.Table) {
+	shards := min(len(ids), runtime.GOMAXPROCS(0), maxShards)
+	valids, rejecteds := make([]*canonical.Table, shards), make([]*canonical.Table, shards)
+	inParallel(shards, 2, func(shard int) {
+		var valid, rejected canonical.Builder
+		for _, id := range ids[shard*len(ids)/shards : (shard+1)*len(ids)/shards] {
+			w.addEntries(id, &valid, &rejected)
+		}
+		valids[shard], rejecteds[shard] = valid.Table(), rejected.Table()
+	})
+	return canonical.Union(valids...), canonical.Union(rejecteds...)
 }
 
 func (w *walk) provenance(id, object uint32, expires canonical.Time) canonical.Provenance {
