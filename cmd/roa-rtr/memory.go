@@ -11,19 +11,18 @@ import (
 
 // Go's collector lets the heap double, which is too much at full size and too
 // little early in a cold run, when it would mark a small heap hundreds of
-// times. So the heap may grow to an allowance instead. That is no limit: a
-// live heap that nears or passes it still gets room to work in.
+// times. So the process gets an allowance instead. It is a soft limit, which
+// never makes an allocation fail, and rises once the live heap nears it.
 const (
 	// validatorAllowance suits the global RPKI, and feedAllowance a ready table of that size.
-	validatorAllowance = 250 << 20
-	feedAllowance      = 80 << 20
-	// The heap grows between two collections by at least and at most these percentages.
-	leastGrowth = 20
-	mostGrowth  = 300
+	validatorAllowance = 315 << 20
+	feedAllowance      = 110 << 20
+	// smallHeapPercent keeps a process with little data far below its allowance.
+	smallHeapPercent = 300
 )
 
 var (
-	allowance atomic.Uint64
+	allowance atomic.Int64
 	governing sync.Once
 )
 
@@ -35,17 +34,18 @@ func governMemory(validates bool) {
 	if allowance.Store(feedAllowance); validates {
 		allowance.Store(validatorAllowance)
 	}
-	governing.Do(func() { pace(struct{}{}) })
+	governing.Do(func() {
+		debug.SetGCPercent(smallHeapPercent)
+		adjustLimit(struct{}{})
+	})
 }
 
-// pace sets the growth for the present live heap, and runs again after the next collection.
-func pace(struct{}) {
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	debug.SetGCPercent(growthPercent(live[0].Value.Uint64(), allowance.Load()))
-	runtime.AddCleanup(new(*byte), pace, struct{}{})
-}
-
-func growthPercent(live, allowance uint64) int {
-	return int(min(max(100*allowance/max(live, 1), 100+leastGrowth), 100+mostGrowth)) - 100
+// adjustLimit sets the limit for the present live heap, and runs again after the next collection.
+func adjustLimit(struct{}) {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
+	metrics.Read(samples)
+	live, stacks := int64(samples[0].Value.Uint64()), int64(samples[1].Value.Uint64())
+	// From three quarters of the allowance on, this tends to Go's own doubling.
+	debug.SetMemoryLimit(max(allowance.Load(), 2*live-allowance.Load()/2) + stacks)
+	runtime.AddCleanup(new(*byte), adjustLimit, struct{}{})
 }
