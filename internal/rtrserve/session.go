@@ -89,6 +89,7 @@ func (r *session) run(ctx context.Context) {
 	timeout := set.HandshakeTimeout
 	r.deadline = time.AfterFunc(timeout, func() { r.drop(fmt.Errorf("no acceptable query came within %v", timeout)) })
 	defer r.deadline.Stop()
+	r.socket.tune(limitUnsent)
 	if set.Nagle {
 		r.socket.tune(func(c *net.TCPConn) error { return c.SetNoDelay(false) })
 	}
