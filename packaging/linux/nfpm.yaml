@@ -15,6 +15,7 @@ contents:
   - {src: roa-rtr.service, dst: /usr/lib/systemd/system/roa-rtr.service}
   - {src: configs/roa-rtr.yaml, dst: /etc/roa-rtr/roa-rtr.yaml, type: config|noreplace}
   - {src: man/*, dst: /usr/share/man/man1/}
+  - {src: README.md, dst: /usr/share/doc/roa-rtr/README.md}
   - {src: docs, dst: /usr/share/doc/roa-rtr/docs, type: tree}
   - {src: configs, dst: /usr/share/doc/roa-rtr/configs, type: tree}
   - {src: completions/roa-rtr.bash, dst: /usr/share/bash-completion/completions/roa-rtr}
