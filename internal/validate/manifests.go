@@ -4,8 +4,8 @@ import (
 	"crypto/sha256"
 	"path"
 	"slices"
-	"unique"
 	"strings"
+	"unique"
 
 	"github.com/roa-rtr/roa-rtr/internal/canonical"
 	"github.com/roa-rtr/roa-rtr/internal/rpki"
