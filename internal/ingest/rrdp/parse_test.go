@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"net/url"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -142,9 +141,8 @@ func TestObjectsAcrossBufferBoundaries(t *testing.T) {
 
 // bulky skips a test that moves many megabytes, where that is slow and shows nothing more.
 func bulky(t *testing.T) {
-	info, _ := debug.ReadBuildInfo()
-	if testing.Short() || info != nil && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		t.Skip("too slow for -short and -race")
+	if testing.Short() {
+		t.Skip("moves many megabytes")
 	}
 }
 
