@@ -29,8 +29,8 @@ type bench struct {
 	world  *world
 	report *report
 
-	cold   *usage  // of validate on world
-	mirror *server // serving world's mirror
+	cold   *coldRuns // on world
+	mirror *server   // serving world's mirror
 }
 
 func newBench(opts options) (*bench, error) {

@@ -1,14 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto"
 	"crypto/rsa"
 	"crypto/sha256"
 	"crypto/x509"
 	"fmt"
+	"log"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -22,11 +25,16 @@ const (
 
 	checksPerROA = 2
 	checksPerCA  = 4
-	floorSample  = 300_000 // checks; more are extrapolated
+	floorSample  = 200_000 // checks; more are extrapolated
+
+	coldRounds = 5
 )
 
 // validate measures one cold run, and checks its output.
 func (b *bench) validate(ctx context.Context, w *world) (usage, error) {
+	if err := w.warm(); err != nil {
+		return usage{}, err
+	}
 	output := filepath.Join(w.dir, "validate.json")
 	p, err := b.product(ctx, "validate", "--tal", w.tals, "--repo-dir", w.mirror, "--output", output)
 	if err != nil {
@@ -43,16 +51,48 @@ func (b *bench) validate(ctx context.Context, w *world) (usage, error) {
 	return cost, d.checkExactly(w)
 }
 
-// coldRun is the yardstick of several rows, and is measured once.
-func (b *bench) coldRun(ctx context.Context) (usage, error) {
-	if b.cold == nil {
-		cost, err := b.validate(ctx, b.world)
-		if err != nil {
-			return cost, err
+// coldRuns is the median run, with the highest peak of all, and the median floor.
+type coldRuns struct {
+	usage
+	best, worst time.Duration
+	floor       rival
+}
+
+// runCold takes runs and floors in turn, because a shared machine's speed drifts.
+func (b *bench) runCold(ctx context.Context, w *world) (*coldRuns, error) {
+	var (
+		runs   [coldRounds]usage
+		floors [coldRounds]time.Duration
+		peak   int64
+		err    error
+	)
+	for i := range coldRounds {
+		if runs[i], err = b.validate(ctx, w); err != nil {
+			return nil, err
 		}
-		b.cold = &cost
+		if floors[i], err = signatureFloor(w); err != nil {
+			return nil, err
+		}
+		peak = max(peak, runs[i].peak)
+		log.Printf("validate: %s, %s read from disk; floor: %s", duration(runs[i].time), megabytes(runs[i].disk), duration(floors[i]))
 	}
-	return *b.cold, nil
+	slices.SortFunc(runs[:], func(a, b usage) int { return cmp.Compare(a.time, b.time) })
+	c := &coldRuns{
+		usage: runs[coldRounds/2], best: runs[0].time, worst: runs[coldRounds-1].time,
+		floor: rival{title: count(w.signatures()) + " RSA checks", usage: usage{time: median(floors[:])}},
+	}
+	c.peak = peak
+	return c, nil
+}
+
+// coldRun is the yardstick of several rows, and is measured once.
+func (b *bench) coldRun(ctx context.Context) (_ usage, err error) {
+	if b.cold == nil {
+		if b.cold, err = b.runCold(ctx, b.world); err != nil {
+			return usage{}, err
+		}
+	}
+	return b.cold.usage, nil
 }
 
 // shareOfCold is the row of a time whose target is a share of a cold run.
@@ -65,18 +105,17 @@ func (b *bench) coldRows(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	floor, err := signatureFloor(b.world)
-	if err != nil {
-		return err
-	}
 	const what = "Cold `validate`"
-	b.report.add(timeRow(what, cold.time, floor, maxOfFloor))
+	first := timeRow(what, cold.time, b.cold.floor, maxOfFloor)
+	first.ours += fmt.Sprintf(" (%d runs: %s to %s)", coldRounds, duration(b.cold.best), duration(b.cold.worst))
+	b.report.add(first)
 	peer := b.rpkiClientOffline(ctx, b.world)
 	b.report.add(timeRow(what, cold.time, peer, maxOfRPKIClient))
+	b.report.add(row{what: "Read from disk in those runs", ours: megabytes(cold.disk), beside: peer.describe(megabytes(peer.disk))})
 	memory := memoryRow("Peak memory, `validate`", cold.peak, maxResident)
 	memory.beside = peer.describe(megabytes(peer.peak))
 	b.report.add(memory)
-	b.report.plotTimes(coldPanel, cold.time, floor, peer)
+	b.report.plotTimes(coldPanel, cold.time, b.cold.floor, peer)
 	b.report.plotMemory("Peak memory, cold validation", cold.peak, peer)
 	return nil
 }
@@ -90,6 +129,9 @@ func (b *bench) fortRows(ctx context.Context) error {
 		return err
 	}
 	peer := b.runPeer(fort, func(program string) (usage, error) {
+		if err := b.world.warm(); err != nil {
+			return usage{}, err
+		}
 		return b.runFORT(ctx, program, b.world.mirror, "--work-offline")
 	})
 	b.report.add(row{
@@ -114,28 +156,29 @@ func (b *bench) tenthRows(ctx context.Context) error {
 		return err
 	}
 	defer w.close()
-	tenth, err := b.validate(ctx, w)
+	tenth, err := b.runCold(ctx, w)
 	if err != nil {
 		return err
 	}
-	smaller := rival{title: "at a tenth", usage: tenth}
+	smaller := rival{title: "at a tenth", usage: tenth.usage}
 	b.report.add(timeRow("Growth of time", whole.time, smaller, maxGrowth))
 	b.report.add(relativeMemoryRow("Growth of memory", whole.peak, smaller, maxGrowth))
 	b.report.add(timeRow("Cold `validate` at a tenth of the size", tenth.time, b.rpkiClientOffline(ctx, w), maxOfRPKIClient))
 	return nil
 }
 
+func (w *world) signatures() int { return checksPerROA*w.tree.ROAs + checksPerCA*w.tree.CAs }
+
 // signatureFloor times, on all cores, the RSA checks that the world needs and
 // nothing else: no reading, decoding or hashing.
-func signatureFloor(w *world) (rival, error) {
+func signatureFloor(w *world) (time.Duration, error) {
 	key := w.tree.Registries[0].Key()
 	parsed, err := x509.ParsePKIXPublicKey(key.SPKI())
 	if err != nil {
-		return rival{}, err
+		return 0, err
 	}
 	public, digest, signature := parsed.(*rsa.PublicKey), sha256.Sum256(nil), key.Sign(nil)
-	needed := checksPerROA*w.tree.ROAs + checksPerCA*w.tree.CAs
-	sample := int64(min(needed, floorSample))
+	sample := int64(min(w.signatures(), floorSample))
 
 	var started atomic.Int64
 	var workers errgroup.Group
@@ -153,5 +196,5 @@ func signatureFloor(w *world) (rival, error) {
 	}
 	err = workers.Wait()
 	each := time.Since(began) / time.Duration(sample)
-	return rival{title: fmt.Sprintf("%s RSA checks", count(needed)), usage: usage{time: each * time.Duration(needed)}}, err
+	return each * time.Duration(w.signatures()), err
 }

@@ -44,7 +44,7 @@ func (b *bench) feedRows(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	peer := b.withStayRTR(ctx, func(s *server, got snapshot) usage { return usage{got.after, s.stop()} })
+	peer := b.withStayRTR(ctx, func(s *server, got snapshot) usage { return usage{time: got.after, peak: s.stop()} })
 
 	const timeTitle, memoryTitle = "First table from a JSON feed", "Peak memory with a JSON feed"
 	b.report.add(timeRow(timeTitle, got.after, peer, maxOfStayRTRTime))

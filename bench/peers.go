@@ -97,7 +97,7 @@ func (b *bench) rpkiClientOffline(ctx context.Context, w *world) rival {
 				os.Link(forge.MirrorPath(w.mirror, certificate.URI()), filepath.Join(dir, certificate.Name())))
 			args = append(args, "-t", filepath.Join(w.tals, anchor.Name()+".tal"))
 		}
-		if err != nil {
+		if err = errors.Join(err, w.warm()); err != nil {
 			return usage{}, err
 		}
 		return b.validateWith(ctx, w, filepath.Join(out, "json"), program, append(args, out)...)

@@ -21,6 +21,7 @@ const (
 type usage struct {
 	time time.Duration
 	peak int64 // resident bytes
+	disk int64 // bytes read from it; known only for a program that ended by itself
 }
 
 // process is a measured program, in a process group of its own.
@@ -82,12 +83,12 @@ func (n notDone) Error() string {
 func (p *process) wait(limit time.Duration) (usage, error) {
 	if !p.endsWithin(limit) {
 		p.kill()
-		return usage{limit, p.peak.Load()}, notDone(limit)
+		return usage{time: limit, peak: p.peak.Load()}, notDone(limit)
 	}
 	if p.err != nil {
 		return usage{}, p.failure()
 	}
-	return usage{p.ended.Sub(p.began), p.peak.Load()}, nil
+	return usage{time: p.ended.Sub(p.began), peak: p.peak.Load(), disk: readFromDisk(p.cmd.ProcessState)}, nil
 }
 
 // stop asks the program to end, and returns its peak memory.

@@ -128,6 +128,9 @@ func (b *bench) startMirror(ctx context.Context, flags ...string) (err error) {
 		state = filepath.Base(b.mirror.state)
 	}
 	b.stopMirror()
+	if err := b.world.warm(); err != nil {
+		return err
+	}
 	if b.mirror, err = b.serve(ctx, state, b.mirrorFlags(flags)...); err == nil {
 		b.mirror.restarted = restarted
 	}
