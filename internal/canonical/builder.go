@@ -32,18 +32,33 @@ func (b *Builder) closeRun() {
 	b.runs, b.pending = append(b.runs, w.finish()), b.pending[:0]
 }
 
+// sort leaves all entries in one run.
+func (b *Builder) sort() {
+	if len(b.pending) > 0 || len(b.runs) == 0 {
+		b.closeRun()
+	}
+	for len(b.runs) > 1 {
+		var merged [][]*page
+		for ; len(b.runs) > 1; b.runs = b.runs[2:] {
+			merged = append(merged, mergePages(b.runs[0], b.runs[1]))
+		}
+		b.runs = append(merged, b.runs...)
+	}
+}
+
+// Take sorts what other holds, and moves it into b. Unlike a [Union] of their
+// tables, the later merge frees each page that it has read.
+func (b *Builder) Take(other *Builder) {
+	other.sort()
+	b.runs = append(b.runs, other.runs...)
+	b.keys, b.aspas = append(b.keys, other.keys...), append(b.aspas, other.aspas...)
+	*other = Builder{}
+}
+
 // Table returns the table of all that was added, and empties b.
 func (b *Builder) Table() *Table {
-	b.closeRun()
-	runs := b.runs
-	for len(runs) > 1 {
-		var merged [][]*page
-		for ; len(runs) > 1; runs = runs[2:] {
-			merged = append(merged, mergePages(runs[0], runs[1]))
-		}
-		runs = append(merged, runs...)
-	}
-	t := newTable(runs[0], canonicalKeys(b.keys), canonicalASPAs(b.aspas))
+	b.sort()
+	t := newTable(b.runs[0], canonicalKeys(b.keys), canonicalASPAs(b.aspas))
 	*b = Builder{}
 	return t
 }

@@ -147,6 +147,28 @@ func TestBuilderMergesItsRuns(t *testing.T) {
 	checkAgainst(t, b.Table(), m, randomEntry(r))
 }
 
+func TestABuilderTakesOthersAndEmptiesThem(t *testing.T) {
+	r := rand.New(rand.NewPCG(2, 0))
+	var all Builder
+	m := model{}
+	for _, size := range []int{0, 3 * pageSize, 1, 0, 2 * pageSize} {
+		var part Builder
+		for range size {
+			e := randomEntry(r)
+			m[e] = true
+			part.Add(e)
+		}
+		all.Take(&part)
+		if left := part.Table().Len(); left != 0 {
+			t.Errorf("a builder of %d entries kept %d VRPs", size, left)
+		}
+		e := randomEntry(r)
+		m[e] = true
+		all.Add(e)
+	}
+	checkAgainst(t, all.Table(), m, randomEntry(r))
+}
+
 func TestASmallChangeSharesAlmostEveryPage(t *testing.T) {
 	entry := func(i int) Entry {
 		v, _ := NewVRP(netip.MustParsePrefix("10.0.0.0/8"), 8, uint32(i))

@@ -61,15 +61,21 @@ const maxShards = 4
 // entriesOf returns the tables of some nodes' valid and rejected ROAs.
 func (w *walk) entriesOf(ids []uint32) (valid, rejected *canonical.Table) {
 	shards := min(len(ids), runtime.GOMAXPROCS(0), maxShards)
-	valids, rejecteds := make([]*canonical.Table, shards), make([]*canonical.Table, shards)
+	parts := make([]struct{ valid, rejected canonical.Builder }, shards)
 	inParallel(shards, 2, func(shard int) {
-		var valid, rejected canonical.Builder
+		var valid, rejected canonical.Builder // not in parts, where the cores would share cache lines
 		for _, id := range ids[shard*len(ids)/shards : (shard+1)*len(ids)/shards] {
 			w.addEntries(id, &valid, &rejected)
 		}
-		valids[shard], rejecteds[shard] = valid.Table(), rejected.Table()
+		parts[shard].valid.Take(&valid)
+		parts[shard].rejected.Take(&rejected)
 	})
-	return canonical.Union(valids...), canonical.Union(rejecteds...)
+	var allValid, allRejected canonical.Builder
+	for i := range parts {
+		allValid.Take(&parts[i].valid)
+		allRejected.Take(&parts[i].rejected)
+	}
+	return allValid.Table(), allRejected.Table()
 }
 
 func (w *walk) provenance(id, object uint32, expires canonical.Time) canonical.Provenance {
