@@ -107,7 +107,7 @@ func (r *router) expect(want answer) {
 	}
 }
 
-// expectAfterNoData is expect for a cache that has no table for now.
+// expectAfterNoData asks until the cache stops answering No Data, and checks that answer.
 func (r *router) expectAfterNoData(want answer) {
 	r.lab.Helper()
 	got := noData
